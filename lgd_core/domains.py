@@ -1,0 +1,126 @@
+"""Argument domains, declared in a formula's signature and enforced by `@formula`."""
+
+import functools
+import inspect
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, ParamSpec, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lgd_core.errors import DomainError
+
+Array: TypeAlias = NDArray[np.float64]
+Mask: TypeAlias = NDArray[np.bool_]
+Ints: TypeAlias = NDArray[np.intp]
+Floats: TypeAlias = Any
+"""A float or an array of floats. Arguments of this type broadcast against each other."""
+
+
+@dataclass(frozen=True)
+class Domain:
+    """An interval of finite numbers. With `optional`, NaN stands for a value that was not given."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    above: bool = False
+    fraction: bool = False
+    optional: bool = False
+
+    def holds(self, x: Floats) -> Any:
+        inside = ((x > self.low) if self.above else (x >= self.low)) & (x <= self.high) & (abs(x) < math.inf)
+        return inside | (x != x) if self.optional else inside
+
+    def holds_throughout(self, x: Floats) -> bool:
+        if isinstance(x, float):
+            return bool(self.holds(float(x)))
+        # Two reductions settle the usual case without building a mask.
+        return (
+            x.size == 0
+            or (not np.isnan(low := x.min()) and self.holds(low) and self.holds(x.max()))
+            or (bool(self.holds(x).all()))
+        )
+
+    def or_absent(self) -> "Domain":
+        return replace(self, optional=True)
+
+    def complaint(self, name: str, x: float) -> str:
+        hint = f" Rates are fractions: for {x:g}% write {x / 100:g}." if self.fraction and self.holds(x / 100) else ""
+        return f"{name} is {x:.10g}, but must be {self}.{hint}"
+
+    def __str__(self) -> str:
+        if self.high < math.inf:
+            return (
+                f"above {self.low:g} and at most {self.high:g}" if self.above else f"from {self.low:g} to {self.high:g}"
+            )
+        if self.low > -math.inf:
+            return f"above {self.low:g}" if self.above else f"{self.low:g} or more"
+        return "a finite number"
+
+
+REAL = Domain()
+POSITIVE = Domain(0, above=True)
+NON_NEGATIVE = Domain(0)
+SHARE = Domain(0, 1, fraction=True)
+RATE = Domain(-1, 1, fraction=True)
+CORRELATION = Domain(-1, 1, fraction=True)
+# The upper ends below are far past any real value. They catch a percentage typed as a whole number.
+LOSS_RATE = Domain(0, 2, fraction=True)
+RATIO = Domain(0, 10, fraction=True)
+YEARS = Domain(0, 100)
+
+Real: TypeAlias = Annotated[Floats, REAL]
+Positive: TypeAlias = Annotated[Floats, POSITIVE]
+NonNegative: TypeAlias = Annotated[Floats, NON_NEGATIVE]
+Share: TypeAlias = Annotated[Floats, SHARE]
+Rate: TypeAlias = Annotated[Floats, RATE]
+Correlation: TypeAlias = Annotated[Floats, CORRELATION]
+LossRate: TypeAlias = Annotated[Floats, LOSS_RATE]
+Ratio: TypeAlias = Annotated[Floats, RATIO]
+Years: TypeAlias = Annotated[Floats, YEARS]
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+def formula(function: Callable[P, R]) -> Callable[P, R]:
+    """Check the annotated domains, and pass the arguments on as NumPy floats.
+
+    Inside, division by zero and overflow are silent, since the formulas take their limits through infinities.
+    """
+    parameters = inspect.signature(function).parameters
+    domains = {
+        name: p.annotation.__metadata__[0] for name, p in parameters.items() if hasattr(p.annotation, "__metadata__")
+    }
+
+    def checked(name: str, value: Any) -> Any:
+        domain = domains.get(name)
+        if domain is None:
+            return value
+        x = np.float64(value) if isinstance(value, float | int) else np.asarray(value, dtype=float)
+        if not domain.holds_throughout(x):
+            outside = ~np.asarray(domain.holds(x))
+            raise DomainError(domain.complaint(name, float(np.asarray(x)[outside].flat[0])), outside)
+        return x
+
+    @functools.wraps(function)
+    def wrapper(*args: P.args, **kwargs: P.kwargs) -> R:
+        call: Callable[..., R] = function
+        positional = [*map(checked, parameters, args), *args[len(parameters) :]]
+        with np.errstate(all="ignore"):
+            return call(*positional, **{name: checked(name, value) for name, value in kwargs.items()})
+
+    return wrapper
+
+
+def anywhere(condition: Any) -> bool:
+    """`np.any`, without its overhead on a scalar."""
+    return bool(condition.any() if isinstance(condition, np.ndarray) else condition)
+
+
+def refuse(condition: Any, reason: str) -> None:
+    """Fail the elements at which a rule between several arguments is broken."""
+    if anywhere(condition):
+        raise DomainError(reason, condition)

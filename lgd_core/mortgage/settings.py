@@ -1,0 +1,41 @@
+"""The choices that shape a fit."""
+
+import datetime
+from dataclasses import dataclass
+from typing import Literal
+
+LoanToValue = Literal["auto", "dltv", "ltv"]
+
+
+@dataclass(frozen=True)
+class FitSettings:
+    model: Literal["auto", "two_stage", "implied_haircut", "fractional_logit"] = "auto"
+    split: Literal["random", "out_of_time"] = "random"
+    test_share: float = 1 / 3
+    seed: int = 1
+    p_limit: float = 0.01
+    min_group: int = 20
+    repossession_ltv: LoanToValue = "auto"
+    haircut_ltv: LoanToValue = "auto"
+    outcome_window_months: int = 24
+    data_end: datetime.date | None = None
+    sale_without_repossession: Literal["set_aside", "forced_sale"] = "set_aside"
+    haircut_trim: float = 0.0005
+    spread: Literal["residual", "haircut"] = "residual"
+    lgd_otherwise: float | None = None
+    cost_of_price: float = 0.0
+    cost_of_balance: float = 0.0
+    cost_fixed: float = 0.0
+    discount_rate: float = 0.0
+
+
+@dataclass(frozen=True)
+class DriverRule:
+    """The analyst's say on one column."""
+
+    column: str
+    use: Literal["include", "force", "exclude"] = "include"
+    sign: int = 0
+    """+1 if a higher value should mean a higher LGD, −1 if a lower one, 0 for no view."""
+    bins: tuple[float, ...] | Literal["quantiles", "each"] | None = None
+    part: Literal["all", "repossession", "haircut"] = "all"

@@ -1,0 +1,34 @@
+"""The provision as a put on the collateral (Hui and Fong, HKMA Research Memorandum 08/2006)."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from lgd_core.domains import Correlation, Floats, Positive, Rate, Ratio, Share, Years, anywhere, formula
+
+
+@formula
+def provision(
+    pd: Share,
+    ltv: Positive,
+    collateral_vol: Ratio,
+    pd_vol: Ratio,
+    correlation: Correlation,
+    rate: Rate,
+    collateral_yield: Rate = 0.0,
+    horizon: Years = 1.0,
+) -> Floats:
+    """Provision per unit of loan, when the PD over the horizon and the collateral are correlated lognormals."""
+    log_forward = (rate - collateral_yield + correlation * pd_vol * collateral_vol) * horizon - np.log(ltv)
+    spread = collateral_vol * np.sqrt(horizon)
+    d2 = log_forward / spread - spread / 2
+    # Past exp(700) the put is worth nothing, and the cap keeps inf × 0 out of it.
+    put = ndtr(-d2) - np.exp(np.minimum(log_forward, 700.0)) * ndtr(-d2 - spread)
+    if anywhere(spread == 0):
+        put = np.where(spread == 0, -np.expm1(log_forward), put)
+    return pd * np.exp(-rate * horizon) * np.maximum(put, 0.0)
+
+
+@formula
+def basel_expected_loss(pd: Share, ltv: Positive) -> Floats:
+    """PD times today's uncovered share of the loan: the memorandum's comparison in table A3."""
+    return pd * np.maximum(0.0, 1 - 1 / ltv)

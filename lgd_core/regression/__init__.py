@@ -1,0 +1,1 @@
+"""Linear predictors: their terms, their estimators, and the choice of drivers."""

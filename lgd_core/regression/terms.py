@@ -1,0 +1,145 @@
+"""A fitted linear predictor as a list of terms, each of which is one readable row."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lgd_core.domains import Array, Ints, Mask
+from lgd_core.errors import LgdError
+
+INTERCEPT = "intercept"
+
+
+class Shape(StrEnum):
+    constant = "constant"
+    linear = "linear"
+    """coefficient × x, with x held between lower and upper."""
+    bin = "bin"
+    """Applies where lower < x ≤ upper."""
+    level = "level"
+    blank = "blank"
+    """Applies where the driver is blank. A driver without this term cannot be blank."""
+    unseen = "unseen"
+    """Applies to a category that has no term of its own. A driver without this term admits none."""
+
+
+@dataclass(frozen=True)
+class Term:
+    driver: str
+    shape: Shape
+    coefficient: float
+    level: str = ""
+    lower: float = -math.inf
+    upper: float = math.inf
+    note: str = ""
+
+    @property
+    def label(self) -> str:
+        """Which part of the driver the term covers, in words."""
+        if self.shape is Shape.bin:
+            if self.lower == -math.inf:
+                return f"up to {self.upper:g}"
+            return f"over {self.lower:g}" + (f" to {self.upper:g}" if self.upper < math.inf else "")
+        return f"({self.shape})" if self.shape in (Shape.blank, Shape.unseen) else self.level
+
+
+def level_key(level: Any) -> str:
+    """What two spellings of one category share: case and spacing do not count, and 2.0 is "2"."""
+    text = f"{level:.15g}" if isinstance(level, float) else str(level)
+    return "".join(text.casefold().split())
+
+
+def factorize(values: "pd.Series[Any]") -> tuple[Ints, list[str]]:
+    """Codes, −1 for a blank, and the first spelling of each category."""
+    codes, spellings = pd.factorize(values)
+    names: dict[str, tuple[int, str]] = {}
+    merged = [
+        names.setdefault(key, (len(names), key if isinstance(s, float) else str(s)))[0] if (key := level_key(s)) else -1
+        for s in spellings.tolist()
+    ]
+    return np.array([*merged, -1])[codes], [name for _, name in names.values()]
+
+
+@dataclass(frozen=True)
+class Effect:
+    """One driver's contribution for each row. It is NaN where no term covers the row."""
+
+    values: Array
+    blank: Mask
+    unseen: Mask
+
+
+@dataclass(frozen=True)
+class Predictor:
+    terms: tuple[Term, ...]
+
+    def __post_init__(self) -> None:
+        if [term.shape for term in self.terms].count(Shape.constant) != 1:
+            raise LgdError("it needs exactly one intercept")
+        for driver, terms in self.drivers.items():
+            _check_driver(driver, terms)
+
+    @property
+    def intercept(self) -> float:
+        return next(term.coefficient for term in self.terms if term.shape is Shape.constant)
+
+    @property
+    def drivers(self) -> dict[str, list[Term]]:
+        grouped: dict[str, list[Term]] = {}
+        for term in self.terms:
+            if term.shape is not Shape.constant:
+                grouped.setdefault(term.driver, []).append(term)
+        return grouped
+
+    def is_category(self, driver: str) -> bool:
+        return any(term.shape is Shape.level for term in self.drivers[driver])
+
+    def effects(self, data: pd.DataFrame) -> dict[str, Effect]:
+        return {driver: _effect(terms, data[driver]) for driver, terms in self.drivers.items()}
+
+    def total(self, effects: Mapping[str, Effect], rows: int) -> Array:
+        return sum((effect.values for effect in effects.values()), np.full(rows, self.intercept))
+
+    def __call__(self, data: pd.DataFrame) -> Array:
+        return self.total(self.effects(data), len(data))
+
+
+def _check_driver(driver: str, terms: list[Term]) -> None:
+    shapes = {term.shape for term in terms} - {Shape.blank}
+    if shapes not in ({Shape.linear}, {Shape.bin}, {Shape.level}, {Shape.level, Shape.unseen}):
+        raise LgdError(f"{driver} must have linear terms, or bins, or levels, and not a mix")
+    keys = [(term.shape, level_key(term.level), term.lower, term.upper) for term in terms]
+    if len(set(keys)) < len(keys):
+        raise LgdError(f"{driver} has the same term twice")
+    if any(term.lower > term.upper for term in terms):
+        raise LgdError(f"{driver} has a term whose lower end is above its upper end")
+    bins = sorted((term.lower, term.upper) for term in terms if term.shape is Shape.bin)
+    if bins and any(below[1] != above[0] for below, above in pairwise([(0, -math.inf), *bins, (math.inf, 0)])):
+        raise LgdError(f"the bins of {driver} overlap or leave a gap")
+
+
+def _effect(terms: list[Term], column: "pd.Series[Any]") -> Effect:
+    special = {term.shape: term.coefficient for term in terms}
+    levels = {level_key(term.level): term.coefficient for term in terms if term.shape is Shape.level}
+    if levels:
+        codes, names = factorize(column)
+        blank = codes < 0
+        values = np.array([*(levels.get(level_key(name), np.nan) for name in names), 0.0])[codes]
+        unseen = np.isnan(values)
+        values[unseen] = special.get(Shape.unseen, np.nan)
+    else:
+        x = column.to_numpy(dtype=float, na_value=np.nan)
+        blank, unseen, values = np.isnan(x), np.zeros(len(x), dtype=bool), np.zeros(len(x))
+        for term in terms:
+            if term.shape is Shape.linear:
+                values += term.coefficient * np.clip(x, term.lower, term.upper)
+            elif term.shape is Shape.bin:
+                values += term.coefficient * ((x > term.lower) & (x <= term.upper))
+    values[blank] = special.get(Shape.blank, np.nan)
+    return Effect(values, blank, unseen)

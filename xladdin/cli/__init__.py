@@ -1,0 +1,38 @@
+"""The `lgd` command. Each command imports what it needs, so that `lgd --help` and `lgd doctor` start at once."""
+
+import io
+import sys
+from typing import Any
+
+import click
+
+import lgd_core
+from lgd_core.errors import LgdError
+from xladdin.cli import books, run
+
+
+class _Lgd(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except LgdError as error:
+            click.echo(f"Error: {error}", err=True)
+        except MemoryError:
+            click.echo(
+                "Error: There is not enough memory for inputs of this size. Split them, or drop unused columns.",
+                err=True,
+            )
+        ctx.exit(2)
+
+
+@click.group(cls=_Lgd, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(lgd_core.__version__, prog_name="lgd-excel")
+def main() -> None:
+    """Loss given default models for Excel and LibreOffice Calc. Start with `lgd demo`."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a Windows pipe cannot carry every character
+            stream.reconfigure(errors="backslashreplace")
+
+
+for _command in (books.demo, books.new, run.run, books.refit, books.score):
+    main.add_command(_command)

@@ -1,0 +1,112 @@
+"""The commands that make or use a workbook."""
+
+from pathlib import Path
+
+import click
+
+from xladdin.cells import InputError
+from xladdin.cli.common import FILE, overrides, say, show, with_reading_options, workbook_path
+
+
+@click.command()
+@click.argument("job", default="model")
+@click.option(
+    "--out",
+    type=FILE,
+    metavar="BOOK.xlsx",
+    help="Where to write it. The default is lgd-demo.xlsx, or the next free name.",
+)
+def demo(job: str, out: Path | None) -> None:
+    """Write a template, filled with simulated data and fitted. JOB is model unless you name another."""
+    from xladdin import jobs
+    from xladdin.hosts.files.output import free_name
+    from xladdin.hosts.files.workbooks import SIMULATED, sample_request, save_run
+
+    declared = jobs.job(job)
+    report = declared.run(sample_request(declared))
+    for path in save_run(report, workbook_path(out or free_name(Path("lgd-demo.xlsx"))), [SIMULATED]):
+        say(f"Wrote {path}, from simulated data.")
+    show(report)
+
+
+@click.command()
+@click.argument("job")
+@click.argument("book", type=FILE)
+def new(job: str, book: Path) -> None:
+    """Write a job's template, with simulated sample inputs."""
+    from xladdin import jobs
+    from xladdin.hosts.files.workbooks import blank_template
+
+    if book.exists():
+        raise InputError(f"{book} exists already, and may hold your work. Delete it, or choose another name.")
+    blank_template(jobs.job(job)).save(workbook_path(book))
+    say(f"Wrote {book}")
+
+
+@click.command()
+@click.argument("book", type=FILE)
+@click.option("--out", type=FILE, required=True, metavar="NEW.xlsx", help="The refitted copy.")
+@click.option("--restore", is_flag=True, help="Restore the previous model, in place of a refit.")
+@click.option("--json", "as_json", is_flag=True, help="Print every result table as JSON.")
+def refit(book: Path, out: Path, restore: bool, as_json: bool) -> None:
+    """The Refit button, without a spreadsheet program."""
+    from xladdin.hosts.files.output import refuse_overwrite
+    from xladdin.hosts.files.xlsx_book import XlsxBook
+    from xladdin.jobs.workbook import actions
+
+    refuse_overwrite([workbook_path(out, ".xlsm" if book.suffix.lower() == ".xlsm" else ".xlsx")], [book])
+    opened = XlsxBook.open(book, lambda step: say(f"{step}…"))
+    report = (actions.restore if restore else actions.refit)(opened)
+    opened.save(out)
+    say(f"Wrote {out}")
+    show(report, as_json)
+
+
+@with_reading_options
+@click.command()
+@click.argument("model")
+@click.argument("loans")
+@click.option(
+    "--hpi", metavar="FILE", help="The house price index. Left out, it is that of MODEL, if MODEL is a workbook."
+)
+@click.option(
+    "--out",
+    type=FILE,
+    required=True,
+    metavar="FILE",
+    help="The loans in their own order, with predicted_lgd: .csv or .xlsx.",
+)
+def score(
+    model: str, loans: str, hpi: str | None, out: Path, assignments: list[str], mapping: list[str], encoding: str | None
+) -> None:
+    """Score loans. MODEL is a .json file, a workbook, or a published name such as leow-2010."""
+    from xladdin.hosts.files.output import refuse_overwrite
+    from xladdin.hosts.files.scores import load_model, write_scores
+    from xladdin.jobs.model import HPI, JOB, LOANS
+    from xladdin.jobs.model.scoring import score_loans
+    from xladdin.jobs.request import Request
+    from xladdin.tables.files import read_file, split_location
+    from xladdin.tables.quality import Ledger
+
+    refuse_overwrite([out], [split_location(location)[0] for location in (model, loans, hpi) if location])
+    fitted, own_index = load_model(model)
+    grids = {
+        table.name: read_file(location, (table.name, table.sheet), table.recognise, encoding)
+        for table, location in ((LOANS, loans), (HPI, hpi))
+        if location
+    }
+    request = Request.of(JOB, {"hpi": own_index, **grids}, overrides(assignments, mapping))
+    scored = score_loans(fitted, request)
+    ledger = Ledger.of(scored.loans, scored.problems)
+    ledger.enforce(request.settings["max_set_aside"])
+    write_scores(scored, out)
+    for grid in grids.values():
+        for note in grid.notes:
+            say(f"Warning: {note}")
+    for problem in ledger.faults:
+        say(f"Warning: {scored.loans.describe(problem)} Such a row has an error for its score.")
+    for assumption in scored.scores.assumptions:
+        say(f"Note: {scored.loans.describe(assumption)}")
+    click.echo(
+        f"Scored {ledger.used.sum():,} of {len(ledger.used):,} loans, with a mean LGD of {scored.scores.table['predicted_lgd'].mean():.2%}. Wrote {out}"
+    )

@@ -1,0 +1,99 @@
+"""`lgd run JOB`, whose options come from the job's declaration."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from xladdin.cli.common import FILE, READING_OPTIONS, overrides, say, show, workbook_path
+
+if TYPE_CHECKING:
+    from xladdin.jobs.declare import Job
+
+
+class _Jobs(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        from xladdin.jobs import JOB_NAMES
+
+        return list(JOB_NAMES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+        from xladdin import jobs
+
+        return _command(jobs.job(cmd_name))
+
+
+@click.group(cls=_Jobs)
+def run() -> None:
+    """Run a job on files.
+
+    FILE#NAME chooses a sheet, a named range or an Excel table in a workbook.
+    """
+
+
+def _command(job: "Job") -> click.Command:
+    from xladdin.cells import shown
+
+    def callback(**options: Any) -> None:
+        _run(job, {table.name: options.pop(table.name) for table in job.inputs}, **options)
+
+    options: list[click.Parameter] = [
+        click.Option(
+            [f"--{table.name.replace('_', '-')}", *([f"--{table.name}"] if "_" in table.name else []), table.name],
+            metavar="FILE",
+            required=table.required,
+            help=table.help,
+        )
+        for table in job.inputs
+    ]
+    options += [
+        *READING_OPTIONS,
+        click.Option(["--out"], type=FILE, metavar="BOOK.xlsx", help="Write the template, filled."),
+        *(
+            [click.Option(["--save"], type=FILE, metavar="MODEL.json", help="Write the fitted model.")]
+            if job.rescore
+            else []
+        ),
+        click.Option(["--json", "as_json"], is_flag=True, help="Print every result table as JSON."),
+    ]
+    settings = (f"{s.name} [{'|'.join(s.options) or shown(s.cell(s.default))}]: {s.help}" for s in job.settings)
+    return click.Command(
+        job.name, callback=callback, params=options, help=job.purpose, epilog="Settings:\n\n" + "\n\n".join(settings)
+    )
+
+
+def _run(
+    job: "Job",
+    files: dict[str, str | None],
+    assignments: list[str],
+    mapping: list[str],
+    encoding: str | None,
+    out: Path | None,
+    as_json: bool,
+    save: Path | None = None,
+) -> None:
+    from xladdin.hosts.files.output import refuse_overwrite, write_bytes
+    from xladdin.jobs.request import Request
+    from xladdin.jobs.workbook.actions import logged
+    from xladdin.tables.files import read_file, split_location
+
+    sources = [split_location(location)[0] for location in files.values() if location]
+    refuse_overwrite([out and workbook_path(out), save], sources)
+    grids = {
+        table.name: read_file(location, (table.name, table.sheet), table.recognise, encoding)
+        for table in job.inputs
+        if (location := files[table.name]) is not None
+    }
+    report = job.run(Request.of(job, grids, overrides(assignments, mapping), progress=lambda step: say(f"{step}…")))
+    if out:
+        from xladdin.hosts.files.workbooks import save_run
+
+        remarks = [f"The {name} table was read from {grid.place}." for name, grid in grids.items()]
+        for path in save_run(report, out, remarks, protected=sources):
+            say(f"Wrote {path}")
+    if save:
+        write_bytes(save, report.model_json.encode())
+        say(f"Wrote {save}")
+    if as_json:
+        report.finish().tables["run_log"] = logged(report, "Refit", report.fingerprint(), None)
+    show(report, as_json)

@@ -1,0 +1,1 @@
+"""The programs that hold the cells: Excel, LibreOffice Calc, and plain files."""

@@ -1,0 +1,1 @@
+"""Workbooks and CSV files, with no spreadsheet program."""

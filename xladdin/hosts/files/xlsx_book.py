@@ -1,0 +1,163 @@
+"""An .xlsx or .xlsm file as a host."""
+
+import html
+import io
+import re
+import zipfile
+from collections.abc import Callable, Iterable, Mapping
+from itertools import groupby
+from pathlib import Path
+from xml.sax.saxutils import escape
+
+from xladdin.cells import Area, InputError
+from xladdin.hosts.files import recalculate, sheet_xml
+from xladdin.hosts.files.output import atomic
+from xladdin.jobs.workbook.book import Block, Changes
+from xladdin.tables.files import open_workbook, read_bytes
+from xladdin.tables.files.workbook import damage_reported
+from xladdin.tables.files.xlsx import XlsxReader
+from xladdin.tables.grid import Grid
+
+_WORKBOOK = "xl/workbook.xml"
+_CHART_DATA = re.compile(r"<c:(num|str)Ref>\s*<c:f>([^<]*)</c:f>.*?</c:\1Ref>", re.DOTALL)
+_FIXED_TIME = (2020, 1, 1, 0, 0, 0)
+
+
+class XlsxBook:
+    """Changes stay in memory until `save`."""
+
+    def __init__(self, data: bytes, name: str, progress: Callable[[str], None] = lambda step: None) -> None:
+        reader = open_workbook(data, name)
+        if not isinstance(reader, XlsxReader):
+            raise InputError(f"{name} is not an .xlsx or .xlsm workbook. Save it as one.")
+        self._reader, self._progress = reader, progress
+        with damage_reported(name):
+            self._parts = {part: reader.archive.read(part) for part in reader.archive.namelist()}
+        self._formulas: dict[str, list[sheet_xml.Formula]] = {}
+
+    @classmethod
+    def open(cls, path: Path, progress: Callable[[str], None] = lambda step: None) -> "XlsxBook":
+        return cls(read_bytes(path), path.name, progress)
+
+    def sheets(self) -> list[str]:
+        return self._reader.sheets
+
+    def names(self) -> Mapping[str, Area]:
+        return {name: area for name, area in self._reader.names.items() if area.sheet in self._reader.parts}
+
+    def read(self, area: Area) -> Grid:
+        return self._reader.read(area)
+
+    def progress(self, step: str) -> None:
+        self._progress(step)
+
+    def formulas(self, area: Area) -> set[tuple[int, int]]:
+        return {
+            (row, column)
+            for formula in self._formulas_on(area.sheet)
+            for row in range(max(area.top, formula.area.top), min(area.bottom, formula.area.bottom))
+            for column in range(max(area.left, formula.area.left), min(area.right, formula.area.right))
+        }
+
+    def write(self, changes: Changes) -> None:
+        before = dict(self._parts), self._reader
+        try:
+            self._write(changes)
+        except BaseException:
+            self._parts, self._reader = before
+            raise
+
+    def data(self, compression: int = zipfile.ZIP_DEFLATED) -> bytes:
+        buffer = io.BytesIO()
+        with zipfile.ZipFile(buffer, "w") as archive:
+            for part, content in self._parts.items():
+                archive.writestr(zipfile.ZipInfo(part, _FIXED_TIME), content, compression, 2)
+        return buffer.getvalue()
+
+    def save(self, path: Path) -> None:
+        with atomic(path) as file:
+            file.write(self.data())
+
+    def _write(self, changes: Changes) -> None:
+        given = {
+            (b.area.sheet, row, column)
+            for b in changes.blocks
+            if b.cached
+            for row in range(b.area.top, b.area.bottom)
+            for column in range(b.area.left, b.area.right)
+        }
+        others = [
+            f
+            for sheet in self.sheets()
+            for f in self._formulas_on(sheet)
+            if (f.area.sheet, f.area.top, f.area.left) not in given
+        ]
+        moved = [name for name, area in changes.names.items() if self._reader.names.get(name) != area]
+        stale = recalculate.stale(others, (block.area for block in changes.blocks), self._reader.definitions, moved)
+        self._define(changes.names)
+        self._patch([*changes.blocks, *(Block(formula.area, cached=True) for formula in stale)])
+        known = [(formula, recalculate.evaluate(formula, self._reader)) for formula in stale]
+        if worked_out := [
+            Block(formula.area, Grid.of(rows, "").columns, cached=True) for formula, rows in known if rows
+        ]:
+            self._patch(worked_out)
+        if len(worked_out) < len(stale):
+            self._edit(
+                _WORKBOOK,
+                lambda xml: re.sub(
+                    r"<calcPr\b([^>]*?)(/?>)",
+                    lambda m: "<calcPr" + re.sub(r' fullCalcOnLoad="\w+"', "", m[1]) + f' fullCalcOnLoad="1"{m[2]}',
+                    xml,
+                ),
+            )
+        changed = {block.area.sheet for block in (*changes.blocks, *worked_out)}
+        for part in self._parts:
+            if re.fullmatch(r"xl/charts/chart\d*\.xml", part):
+                self._edit(part, lambda xml: _CHART_DATA.sub(lambda found: self._chart_data(found, changed), xml))
+
+    def _formulas_on(self, sheet: str) -> list[sheet_xml.Formula]:
+        if sheet not in self._formulas:
+            self._formulas[sheet] = sheet_xml.formulas(self._parts[self._reader.parts[sheet]].decode(), sheet)
+        return self._formulas[sheet]
+
+    def _edit(self, part: str, change: Callable[[str], str]) -> None:
+        self._parts[part] = change(self._parts[part].decode()).encode()
+
+    def _patch(self, blocks: Iterable[Block]) -> None:
+        for sheet, own in groupby(sorted(blocks, key=lambda block: block.area.sheet), lambda block: block.area.sheet):
+            part = self._reader.parts[sheet]
+            self._parts[part] = sheet_xml.patched(
+                self._parts[part].decode(), sheet, list(own), self._reader.epoch
+            ).encode()
+        self._reader = XlsxReader(self.data(zipfile.ZIP_STORED), self._reader.name)
+
+    def _define(self, names: Mapping[str, Area]) -> None:
+        def define(xml: str) -> str:
+            for name, area in names.items():
+                element = f'<definedName name="{name}">{escape(str(area))}</definedName>'
+                pattern = rf'<definedName\b(?![^>]*localSheetId)[^>]*\sname="{name}"[^>]*>[^<]*</definedName>'
+                xml, count = re.subn(pattern, element.replace("\\", "\\\\"), xml)
+                xml = xml if count else xml.replace("</definedNames>", f"{element}</definedNames>")
+            return xml
+
+        self._edit(_WORKBOOK, define)
+
+    def _chart_data(self, found: re.Match[str], changed: set[str]) -> str:
+        """A chart carries a copy of its data, which previews draw from."""
+        area = Area.parse(html.unescape(found[2]))
+        if area is None or area.sheet not in changed or min(area.rows, area.columns) > 1:
+            return found[0]
+        cells = [cell for row in self.read(area).rows() for cell in row]
+        kind = (
+            "str"
+            if any(isinstance(cell, str) for cell in cells)
+            and (found[1] == "str" or "<c:cat>" in found.string[found.start() - 12 : found.start()])
+            else found[1]
+        )
+        points = "".join(
+            f'<c:pt idx="{i}"><c:v>{sheet_xml.xml_text(str(cell))}</c:v></c:pt>'
+            for i, cell in enumerate(cells)
+            if isinstance(cell, float) or (kind == "str" and cell)
+        )
+        code = "<c:formatCode>General</c:formatCode>" if kind == "num" else ""
+        return f'<c:{kind}Ref><c:f>{found[2]}</c:f><c:{kind}Cache>{code}<c:ptCount val="{area.rows * area.columns}"/>{points}</c:{kind}Cache></c:{kind}Ref>'

@@ -1,0 +1,83 @@
+"""Declare a job once. Its template, its button and its command line all come from this."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from xladdin.jobs.layout import Result, Sheet
+from xladdin.jobs.settings import Setting
+from xladdin.tables.grid import Grid
+
+if TYPE_CHECKING:
+    from xladdin.jobs.report import Report
+    from xladdin.jobs.request import Request
+
+TEMPLATE_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Input:
+    """A table that has a sheet to itself, and may lie anywhere on it."""
+
+    name: str
+    sheet: str
+    help: str
+    fields: tuple[str, ...] = ()
+    """The names that a column can be mapped to."""
+    required: bool = False
+    recognise: Callable[[Grid], bool] | None = None
+    """Picks this table out from the sheets of a file."""
+    header: tuple[str, ...] = ()
+    """What its sheet starts with when no table is given."""
+    default: Callable[[], Grid] | None = None
+    """The table that stands in when none is given."""
+    choices: Mapping[int, tuple[str, ...]] = field(default_factory=dict)
+    """Drop-down lists, by column."""
+    checked_columns: int = 40
+    """The columns that the changed-inputs banner follows one by one. It follows the rest by count and sum."""
+
+    @property
+    def sheet_name(self) -> str:
+        """The defined name that covers the whole sheet, and so finds it after it is renamed."""
+        return f"{self.name}_sheet"
+
+    @property
+    def range_name(self) -> str:
+        """The defined name that covers the cells of the last run."""
+        return f"{self.name}_input"
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str
+    title: str
+    purpose: str
+    steps: tuple[str, ...]
+    tables: tuple[Input, ...]
+    settings: tuple[Setting, ...]
+    sheets: tuple[Sheet, ...]
+    """The first holds the answer, and is the one that a finished workbook opens on."""
+    run: Callable[["Request"], "Report"]
+    samples: Callable[[], Mapping[str, Grid]]
+    """Simulated inputs."""
+    sample_settings: Mapping[str, str] = field(default_factory=dict)
+    rescore: Callable[["Request"], "Report"] | None = None
+    """For a job that fits a model: its per-row tables under the model that Restore has put back."""
+
+    @property
+    def inputs(self) -> tuple[Input, ...]:
+        return (*self.tables, SETTINGS, COLUMNS)
+
+    @property
+    def results(self) -> dict[str, Result]:
+        return {result.name: result for sheet in self.sheets for result in sheet.results}
+
+
+SETTINGS = Input("settings", "Settings", "The settings. A blank value means the default.", checked_columns=2)
+COLUMNS = Input(
+    "columns",
+    "Columns",
+    "Optional: which of your headers holds which field, where the names do not tell.",
+    header=("table", "field", "header"),
+    checked_columns=3,
+)

@@ -1,0 +1,97 @@
+"""Where a template shows its results, and how they look."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from xladdin.cells import Area, Rows
+from xladdin.tables.grid import Grid
+from xladdin.tables.options import ReadOptions
+
+TEXT = "General"
+WRAPPED = "wrapped"
+COUNT = "#,##0"
+MONEY = "#,##0"
+PERCENT = "0.0%"
+FINE_PERCENT = "0.00%"
+DECIMAL = "0.0000"
+RATIO = "0.00"
+P_VALUE = '[<0.0001]"<0.0001";0.0000'
+YEAR = "0"
+DATE = "yyyy-mm-dd"
+
+
+@dataclass(frozen=True)
+class Col:
+    key: str
+    """Its name in JSON."""
+    header: str
+    format: str = TEXT
+    width: float = 13
+
+
+@dataclass(frozen=True)
+class Result:
+    """A table that a run writes. The defined name `range_name` covers its header and its rows."""
+
+    name: str
+    columns: tuple[Col, ...]
+    at: str = "A5"
+    """The first cell of its header."""
+    height: int | None = None
+    """The rows that are kept for it. None for a table that runs on down its columns."""
+    heading: str = ""
+    row_formats: Mapping[int, str] = field(default_factory=dict)
+    """Number formats by row, in place of those of the columns that hold numbers."""
+    bold_rows: tuple[int, ...] = ()
+    formulas: Mapping[tuple[int, int], str] = field(default_factory=dict)
+    """Cells that hold a formula, by row and column. A run gives only the value to cache for them."""
+    per_row: bool = False
+    """True for a table that is not kept for Restore, because it is as long as an input or is worked out again."""
+
+    @property
+    def range_name(self) -> str:
+        return f"{self.name}_table"
+
+    def corner(self, sheet: str) -> Area:
+        area = Area.parse(self.at, sheet)
+        assert area
+        return Area(sheet, area.top, area.left, 1, len(self.columns))
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    kind: Literal["column", "line", "scatter", "points", "stacked"]
+    result: str
+    x: str
+    y: tuple[str, ...]
+    x_title: str
+    y_title: str
+    at: str
+    x_format: str = "General"
+    y_format: str = "0%"
+    unit_square: bool = False
+
+
+@dataclass(frozen=True)
+class Calculator:
+    """Live formulas beside example rows, which are copied from an input when the workbook is made."""
+
+    input: str
+    outputs: tuple[tuple[Col, str], ...]
+    """Each column, and its array formula, in which {rows} is the example rows with their header."""
+    examples: Callable[[Grid, ReadOptions], Rows]
+    """The header and the example rows, from the start of the input."""
+
+
+@dataclass(frozen=True)
+class Sheet:
+    name: str
+    text: str
+    """One line that says what the sheet shows."""
+    results: tuple[Result, ...] = ()
+    charts: tuple[Chart, ...] = ()
+    calculator: Calculator | None = None
+    hidden: bool = False
+    title: str = ""

@@ -1,0 +1,129 @@
+"""The `model` job: fit an LGD model to defaulted loans."""
+
+from typing import get_args, get_type_hints
+
+from lgd_core.domains import LOSS_RATE, NON_NEGATIVE, Domain
+from lgd_core.mortgage.model import COST_OF_SALE
+from lgd_core.mortgage.settings import FitSettings
+from xladdin.jobs import bank
+from xladdin.jobs.declare import Input, Job
+from xladdin.jobs.model.drivers import DRIVERS
+from xladdin.jobs.model.run import rescore, run
+from xladdin.jobs.model.sheets import SHEETS
+from xladdin.jobs.settings import READING, SEED, Setting, choice, max_set_aside, share, whole
+from xladdin.tables.grid import Grid, as_grid
+from xladdin.tables.loans import HPI_FIELDS, LOAN_FIELDS, looks_like_loans, looks_like_series
+
+LOANS = Input(
+    "loans",
+    "Loans",
+    "Defaulted loans, one row for each default.",
+    tuple(field.name for field in LOAN_FIELDS),
+    True,
+    looks_like_loans,
+)
+HPI = Input(
+    "hpi",
+    "Index",
+    "The house price index: region, date and level, or one column for each region.",
+    HPI_FIELDS,
+    recognise=looks_like_series,
+    header=("region", "date", "hpi"),
+)
+_DEFAULT = FitSettings()
+
+
+def _choice(name: str, help: str) -> Setting:
+    return choice(name, get_args(get_type_hints(FitSettings)[name]), help)
+
+
+def _samples() -> dict[str, Grid]:
+    rules = [["dltv", "include", "+"], ["credit_score", "include", "-"], ["property_type", "force"]]
+    return {
+        "loans": as_grid(bank.mortgage_defaults(), "Loans"),
+        "hpi": as_grid(bank.house_prices(), "Index"),
+        "drivers": Grid.of([list(DRIVERS.header), *rules], "Drivers"),
+    }
+
+
+JOB = Job(
+    "model",
+    "LGD model",
+    "Fits an LGD model to your defaulted loans, tests it on loans that it has not seen, and scores them.",
+    (
+        "Replace everything on the Loans sheet with your defaults. A mortgage needs value_at_origination, origination_date, default_date and balance_at_default, and its outcome: repossessed and sale_price, or just lgd. Every other column is a candidate driver.",
+        "Replace the Index sheet with your house price index.",
+        "If you wish, change the Settings, and steer the choice of drivers on the Drivers sheet: use is include, force, bin, category or exclude; sign is + if a higher value should raise LGD and - if it should lower it; bins are edges such as 0.5; 0.8.",
+        "Press Refit on the LGD tab, and read the Summary. If the refit fails, nothing changes.",
+        "Score any loans with LGD_PREDICT(model_table, loans, hpi_input), as the Calculator sheet does. A haircut here is the sale price over the indexed value: 70% means that the house sold for 70%.",
+    ),
+    (LOANS, HPI, DRIVERS),
+    (
+        _choice(
+            "model",
+            "auto takes two_stage if there are sale prices, implied_haircut if there is only lgd and a property value, and otherwise fractional_logit.",
+        ),
+        _choice("split", "How the test loans are chosen: at random within each outcome, or the latest defaults."),
+        share(
+            "test_share",
+            _DEFAULT.test_share,
+            "The share of loans that is kept out of the fit, to test it.",
+            Domain(0, 0.9, fraction=True),
+        ),
+        SEED,
+        share("p_limit", _DEFAULT.p_limit, "A driver stays if its p-value is at most this."),
+        whole(
+            "min_group",
+            _DEFAULT.min_group,
+            "The fewest training loans for a category, a bin or the blanks to get their own coefficient.",
+            1,
+        ),
+        _choice(
+            "repossession_ltv",
+            "The repossession model takes dltv, or ltv with years_on_book. auto takes the one with the better BIC.",
+        ),
+        _choice("haircut_ltv", "The same choice for the haircut model."),
+        whole(
+            "outcome_window_months",
+            _DEFAULT.outcome_window_months,
+            "If any default younger than this is still open, all of that age are left out.",
+            high=600,
+        ),
+        Setting(
+            "data_end",
+            None,
+            "The last day that the data covers. Blank: the latest date in the loans.",
+            "date",
+            format="yyyy-mm-dd",
+        ),
+        _choice(
+            "sale_without_repossession",
+            "What to do with a sale price on a loan that was not repossessed, such as a short sale.",
+        ),
+        share(
+            "haircut_trim",
+            _DEFAULT.haircut_trim,
+            "The share of haircuts that is cut from each tail before fitting.",
+            Domain(0, 0.1, fraction=True),
+        ),
+        _choice(
+            "spread", "The haircut's spread is that of the residuals, or of the haircuts themselves as in Leow (2010)."
+        ),
+        share("lgd_otherwise", None, "LGD without a repossession. Blank: the mean of such training loans.", LOSS_RATE),
+        share(
+            "cost_of_price",
+            0.0,
+            "Costs of a sale, as a share of the price. A loan's own costs take the place of these three in its realised LGD.",
+            COST_OF_SALE,
+        ),
+        share("cost_of_balance", 0.0, "Costs of a sale, as a share of the balance."),
+        Setting("cost_fixed", 0.0, "Costs of a sale, in money.", domain=NON_NEGATIVE, format="#,##0"),
+        share("discount_rate", 0.0, "Yearly rate at which the loss is discounted from sale to default."),
+        max_set_aside(0.05),
+        *READING,
+    ),
+    SHEETS,
+    run,
+    _samples,
+    rescore=rescore,
+)

@@ -1,0 +1,108 @@
+"""What a refit changed from the model before it."""
+
+import numpy as np
+
+from lgd_core.errors import LgdError
+from lgd_core.mortgage.model import LgdModel
+from lgd_core.regression.terms import Shape
+from xladdin.cells import Rows
+from xladdin.jobs.model.scoring import Scored, score_loans
+from xladdin.jobs.report import Report
+from xladdin.jobs.workbook.archive import same_model
+from xladdin.tables.loans import score
+from xladdin.tables.model_table import from_grid, to_rows
+
+
+def add_changes(report: Report, scored: Scored) -> None:
+    previous = report.request.previous
+    # A refit that gives the same model again keeps the one before as the previous model.
+    unchanged = "model" not in report.tables or same_model(previous.get("model"), report.tables["model"])
+    grid = previous.get("previous_model" if unchanged else "model")
+    if grid is None or grid.height < 2:
+        report.table("changes", [[None, None, None, None, None, None, "There is no previous model yet."]])
+        return
+    try:
+        before = from_grid(grid)
+    except LgdError as error:
+        report.warnings.append(f"The previous model cannot be compared. {error}")
+        return
+    old, new = _values(before), _values(scored.model)
+    rows = _mean_scores(report, before, scored)
+    for name in [*new, *(name for name in old if name not in new)]:
+        was, now = old.get(name), new.get(name)
+        numeric = isinstance(was, float) and isinstance(now, float)
+        change = now - was if numeric else None  # type: ignore[operator]
+        same = abs(change) < 1e-12 if change is not None else was == now
+        if not (same and name[0] in ("rule", "model")):
+            rows.append(
+                [
+                    *name,
+                    was,
+                    now,
+                    change,
+                    "new" if was is None else "dropped" if now is None else "same" if same else "changed",
+                ]
+            )
+    report.table("changes", rows)
+
+
+def _values(model: LgdModel) -> dict[tuple[str, str, str], object]:
+    values: dict[tuple[str, str, str], object] = {("model", "kind", ""): str(model.kind)}
+    for part, predictor in model.parts.items():
+        values |= {
+            (part, term.driver, term.label): term.coefficient
+            for term in predictor.terms
+            if term.shape is not Shape.unseen
+        }
+    return values | {("rule", row[1], ""): row[6] for row in to_rows(model) if row[0] == "rule"}
+
+
+def _mean_scores(report: Report, before: LgdModel, scored: Scored) -> Rows:
+    try:
+        same_columns = all(scored.model.drivers.get(name) == category for name, category in before.drivers.items())
+        table = (
+            score(before, scored.loans, scored.index)[0].table
+            if same_columns
+            else score_loans(before, report.request).scores.table
+        )
+    except LgdError as error:
+        return [
+            [
+                "scores",
+                "mean predicted LGD",
+                None,
+                None,
+                None,
+                None,
+                f"The previous model cannot score these loans. {error}",
+            ]
+        ]
+    old, new = table["predicted_lgd"].to_numpy(), scored.scores.table["predicted_lgd"].to_numpy()
+    both = ~np.isnan(old + new) if len(old) == len(new) else np.zeros(0, dtype=bool)
+    if not both.any():
+        return []
+    old, new = old[both], new[both]
+    worst = int(np.abs(new - old).argmax())
+    report.notes.append(
+        f"On these loans the mean predicted LGD is {new.mean():.2%}, against {old.mean():.2%} under the previous model. See the Changes sheet."
+    )
+    return [
+        [
+            "scores",
+            "mean predicted LGD",
+            None,
+            old.mean(),
+            new.mean(),
+            new.mean() - old.mean(),
+            f"on {both.sum():,} of today's loans",
+        ],
+        [
+            "scores",
+            "largest move in one loan",
+            None,
+            old[worst],
+            new[worst],
+            new[worst] - old[worst],
+            f"row {scored.loans.rows[both][worst] + scored.loans.grid.top + 1}",
+        ],
+    ]

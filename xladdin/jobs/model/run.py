@@ -1,0 +1,138 @@
+"""Read the inputs, fit, and fill the template's tables."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lgd_core.domains import Array
+from lgd_core.errors import LgdError
+from lgd_core.mortgage.fitting import Fit, fit_sample
+from lgd_core.mortgage.model import LgdModel
+from lgd_core.mortgage.outcomes import prepare
+from lgd_core.mortgage.screening import barred
+from lgd_core.mortgage.settings import FitSettings
+from xladdin.jobs.model.changes import add_changes
+from xladdin.jobs.model.drivers import read_drivers
+from xladdin.jobs.model.performance import add_performance
+from xladdin.jobs.model.scoring import Scored, score_loans
+from xladdin.jobs.report import Report
+from xladdin.jobs.request import Request
+from xladdin.tables import model_table
+from xladdin.tables.loans import LOAN_FIELDS, MAPPED, Index, read_index, read_loans, regions_of, score
+from xladdin.tables.records import Table
+
+_SCORES = ("predicted_lgd", "point_lgd", "p_repossession", "haircut", "haircut_sd", "dltv")
+
+
+@dataclass(frozen=True)
+class Fitted:
+    model: LgdModel
+    fit: Fit
+    loans: Table
+    index: Index | None
+    report: Report
+
+
+def read_defaults(report: Report) -> tuple[Table, Index | None]:
+    request = report.request
+    request.progress("Reading the loans")
+    loans = read_loans(request.grids["loans"], request.options("loans"))
+    if "hpi" not in request.grids:
+        return loans, None
+    index = read_index(request.grids["hpi"], request.options("hpi"), regions_of(loans))
+    report.account_series("hpi", index.table, index.columns, index.prices.index, index.faults)
+    return loans, index
+
+
+def fit_model(request: Request) -> Fitted:
+    report = Report(request)
+    loans, index = read_defaults(report)
+    rules = read_drivers(report, loans)
+    settings = FitSettings(**{field.name: request.settings[field.name] for field in fields(FitSettings)})
+    known = {field.name for field in LOAN_FIELDS}
+    unreadable = [problem for problem in loans.problems if problem.column in known or not barred(problem.column, rules)]
+    exposure = loans.frame["balance_at_default"].to_numpy() if "balance_at_default" in loans.frame else None
+    try:
+        sample = prepare(loans.frame, index.prices if index else None, settings, unreadable)
+    except LgdError:
+        report.account("loans", loans, unreadable)  # a column that is unreadable throughout looks like a missing one
+        raise
+    ledger = report.account("loans", loans, sample.problems, exposure)
+    fit = fit_sample(sample, settings, rules, request.progress)
+    report.notes[:0] = fit.notes
+    report.warnings += fit.warnings
+
+    about = {
+        "loans": f"{len(loans):,} read: {fit.train.sum():,} to train, {fit.test.sum():,} to test, {(~ledger.used).sum():,} set aside."
+    }
+    about |= {MAPPED + name: source.title for name, source in loans.sources.items() if source.how == "mapped"}
+    about["method"] = fit.notes[0]
+    # A cell function has no other place for its warnings.
+    about |= (
+        {} if request.grids["loans"].anchored else {f"warning {n}": text for n, text in enumerate(report.warnings, 1)}
+    )
+    return Fitted(replace(fit.model, about=about), fit, loans, index, report)
+
+
+def run(request: Request) -> Report:
+    fitted = fit_model(request)
+    model, fit, loans, report = fitted.model, fitted.fit, fitted.loans, fitted.report
+    request.progress("Scoring and testing")
+    scored = Scored(model, loans, fitted.index, *score(model, loans, fitted.index))
+    benchmark = fit.regressions["benchmark"].predictor(fit.pool.data)
+    used = fit.sample.used
+    status = np.select([fit.test, used], ["test", "train"], "set aside").astype(object)
+    _add_scores(report, scored, status, np.where(used, fit.sample.lgd, np.nan), np.where(used, benchmark, np.nan))
+    report.table("model", model_table.to_rows(model)[1:])
+    report.model_json = model_table.to_json(model)
+    report.table(
+        "coefficients",
+        (
+            [part, c.term.driver, c.term.label, c.term.coefficient, c.standard_error, c.p_value, c.vif, c.term.note]
+            for part, regression in fit.regressions.items()
+            for c in regression.coefficients
+        ),
+    )
+    choices = [["all", d.driver, "candidate" if d.kept else "never", None, d.reason] for d in fit.pool.decisions]
+    selected = [
+        [part, d.driver, "kept" if d.kept else "dropped", d.p_value, d.reason]
+        for part, r in fit.regressions.items()
+        for d in r.decisions
+    ]
+    report.table("selection", selected + choices)
+    for assumption in scored.scores.assumptions:
+        count = int(assumption.rows.sum())
+        report.notes.append(
+            f"{assumption.column} in {count:,} loan{'s' * (count > 1)}: {assumption.reason}. The Model sheet shows the rule."
+        )
+    add_performance(report, fit, scored.scores.table, benchmark)
+    add_changes(report, scored)
+    return report
+
+
+def rescore(request: Request) -> Report:
+    """Score today's loans with the model that Restore has put back."""
+    report = Report(request)
+    scored = score_loans(model_table.from_grid(request.previous["model"]), request)
+    nothing = np.full(len(scored.loans), np.nan)
+    _add_scores(report, scored, np.full(len(nothing), "rescored", dtype=object), nothing, nothing)
+    add_changes(report, scored)
+    return report
+
+
+def _add_scores(report: Report, scored: Scored, status: NDArray[Any], realised: Array, benchmark: Array) -> None:
+    loans = scored.loans
+    outputs = scored.scores.table.reindex(columns=list(_SCORES))
+    ids = loans.frame["loan_id"] if "loan_id" in loans.frame else np.full(len(loans), np.nan)
+    report.columns(
+        "scores",
+        loans.rows + loans.grid.top + 1,
+        ids,
+        status,
+        realised,
+        *(outputs[name] for name in _SCORES),
+        benchmark,
+        scored.notes(),
+    )

@@ -1,0 +1,97 @@
+"""Score a table of loans with a model, for a cell, a file or the Scores sheet."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lgd_core.errors import RowProblem
+from lgd_core.mortgage.model import LgdModel, Scores
+from lgd_core.mortgage.published import PUBLISHED
+from lgd_core.mortgage.screening import barred
+from xladdin.cells import CellError, InputError, Rows, shown
+from xladdin.jobs.request import Request
+from xladdin.tables.grid import Grid, as_grid
+from xladdin.tables.loans import Index, read_for_scoring, read_index, read_loans, regions_of, score
+from xladdin.tables.model_table import from_grid, published
+from xladdin.tables.options import ReadOptions
+from xladdin.tables.quality import Ledger
+from xladdin.tables.records import Table
+
+
+def model_from(grid: Grid) -> LgdModel:
+    """A model table, or one cell with a published model's name."""
+    if (grid.height, len(grid.columns)) != (1, 1):
+        return from_grid(grid)
+    name = grid.row(0)[0]
+    if model := published(str(name)):
+        return model
+    raise InputError(f"model is {shown(name)}. Give a whole model table, or one of {', '.join(PUBLISHED)}.")
+
+
+@dataclass(frozen=True)
+class Scored:
+    model: LgdModel
+    loans: Table
+    index: Index | None
+    scores: Scores
+    problems: list[RowProblem]
+
+    def notes(self) -> NDArray[Any]:
+        """For each loan, why it has no score, or what was assumed."""
+        notes = np.full(len(self.loans), None, dtype=object)
+        for assumption in self.scores.assumptions:
+            for record in np.flatnonzero(assumption.rows).tolist():
+                notes[record] = f"{notes[record] or ''} {self.loans.sentence(assumption, record)}".strip()
+        for record, error in self.errors(located=False).items():
+            notes[record] = error.reason
+        return notes
+
+    def errors(self, located: bool = True) -> dict[int, CellError]:
+        loans = self.loans
+        return {
+            record: CellError(
+                loans.error_code(problem, record),
+                (f"{loans.address(problem.column, record)}: " if located else "") + loans.sentence(problem, record),
+            )
+            for problem in Ledger.of(loans, self.problems).problems
+            for record in np.flatnonzero(problem.rows).tolist()
+        }
+
+    def column(self, name: str) -> NDArray[Any]:
+        """One output for each loan, with an error where the loan cannot be scored."""
+        if name == "note":
+            return self.notes()
+        if name not in self.scores.table:
+            raise InputError(
+                f"A {self.model.kind} model has no {name}. It has {', '.join(self.scores.table)}.", "#NUM!"
+            )
+        values = self.scores.table[name].to_numpy().astype(object)
+        for record, error in self.errors().items():
+            values[record] = error
+        return values
+
+    def beside_input(self, output: str) -> Rows:
+        """A row for each row under the header, so that the result lines up with the loans on their sheet."""
+        names = [*self.scores.table, "note"] if output == "all" else ["predicted_lgd" if output == "lgd" else output]
+        loans = self.loans
+        cells = np.full((loans.rows[-1] - loans.header_row, len(names)), None, dtype=object)
+        cells[loans.rows - loans.header_row - 1] = np.column_stack([self.column(name) for name in names])
+        return [names] * (output == "all") + cells.tolist()
+
+
+def score_loans(model: LgdModel, request: Request) -> Scored:
+    loans = read_for_scoring(request.grids["loans"], model, request.options("loans"))
+    index = (
+        read_index(request.grids["hpi"], request.options("hpi"), regions_of(loans)) if "hpi" in request.grids else None
+    )
+    return Scored(model, loans, index, *score(model, loans, index))
+
+
+def example_loans(grid: Grid, options: ReadOptions) -> Rows:
+    """The first few sound loans, with the columns that are known at default."""
+    loans = read_loans(grid, options)
+    names = [name for name in loans.sources if name == "loan_id" or not barred(name, ())]
+    sound = Ledger.of(loans, loans.problems_in(names)).used
+    return as_grid(loans.frame.loc[sound if sound.any() else ~sound, names].head(8), "").rows()

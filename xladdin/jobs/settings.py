@@ -1,0 +1,136 @@
+"""A job's settings: declared once, and read from a sheet, a range or the command line."""
+
+import datetime
+import difflib
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from lgd_core.domains import REAL, SHARE, Domain
+from xladdin.cells import EPOCH_1900, CellError, InputError, shown
+from xladdin.tables.dates import from_numbers, read_date
+from xladdin.tables.grid import Grid
+from xladdin.tables.headers import key
+from xladdin.tables.numbers import FLAGS, read_number
+
+
+@dataclass(frozen=True)
+class Setting:
+    name: str
+    default: Any
+    help: str
+    kind: Literal["number", "integer", "choice", "flag", "date", "text", "list"] = "number"
+    domain: Domain = REAL
+    options: tuple[str, ...] = ()
+    format: str = "General"
+
+    def read(self, cell: Any, place: str, epoch: datetime.date = EPOCH_1900) -> Any:
+        """A blank gives the default."""
+        if cell is None or (isinstance(cell, str) and not cell.strip()):
+            return self.default
+
+        def wrong(expected: str, code: str = "#VALUE!") -> InputError:
+            return InputError(
+                f"{place}: {self.name} is {shown(cell)}, not {expected}.",
+                cell.code if isinstance(cell, CellError) else code,
+            )
+
+        if isinstance(cell, CellError):
+            raise wrong("a value")
+        text = cell.strip() if isinstance(cell, str) else shown(cell)
+        if self.kind == "text":
+            return text
+        if self.kind == "list":
+            return tuple(filter(None, map(str.strip, re.split("[,;]", text))))
+        if self.kind == "choice":
+            if (option := next((option for option in self.options if key(option) == key(text)), None)) is None:
+                raise wrong(f"one of {', '.join(self.options)}", "#NUM!")
+            return option
+        if self.kind == "flag":
+            if (flag := (FLAGS | {"1": 1.0, "0": 0.0}).get(text.casefold())) is None:
+                raise wrong("yes or no")
+            return bool(flag)
+        if self.kind == "date":
+            days = (
+                {float(from_numbers(np.array([cell]), epoch)[0][0])}
+                if isinstance(cell, float)
+                else set(read_date(cell, epoch)[:2]) - {None}
+            )
+            if len(days) != 1 or (day := days.pop()) is None or np.isnan(day):
+                raise wrong("a date such as 2025-12-31")
+            return datetime.date(1970, 1, 1) + datetime.timedelta(day)
+        point, comma, _ = read_number(text)
+        number = cell if isinstance(cell, float) else comma if point is None else point
+        if number is None or ("," in text and None not in (point, comma) and point != comma):
+            raise wrong("a number, written without thousands separators")
+        if not self.domain.holds(number):
+            raise InputError(f"{place}: {self.domain.complaint(self.name, number)}", "#NUM!")
+        if self.kind == "integer" and not number.is_integer():
+            raise wrong("a whole number", "#NUM!")
+        return int(number) if self.kind == "integer" else number
+
+    def cell(self, value: Any) -> Any:
+        """The value as the Settings sheet holds it."""
+        if self.kind == "flag":
+            return "yes" if value else "no"
+        return ", ".join(value) or None if self.kind == "list" else value
+
+
+def choice(name: str, options: Sequence[str], help: str) -> Setting:
+    """A choice whose default is the first option."""
+    return Setting(name, options[0], help, "choice", options=tuple(options))
+
+
+def share(name: str, default: float | None, help: str, domain: Domain = SHARE) -> Setting:
+    return Setting(name, default, help, domain=domain, format="0.00%")
+
+
+def whole(name: str, default: int | None, help: str, low: int = 0, high: int = 1_000_000) -> Setting:
+    return Setting(name, default, help, "integer", Domain(low, high), format="0")
+
+
+SEED = whole("seed", 1, "The same seed gives the same result.", high=2**32 - 1)
+READING = (
+    choice(
+        "decimal",
+        ("auto", "point", "comma"),
+        'The decimal mark of numbers that are stored as text. auto stops and asks if "1,234" could be either.',
+    ),
+    choice(
+        "date_order",
+        ("auto", "day_first", "month_first"),
+        "The order in dates that are stored as text. auto stops and asks if no date in a column tells.",
+    ),
+    Setting("percent_columns", (), "Rate columns that are on a 0–100 scale, such as: lgd, ltv.", "list"),
+)
+
+
+def max_set_aside(default: float) -> Setting:
+    return share("max_set_aside", default, "The run stops if more than this share of a table's rows has a fault.")
+
+
+def entries(grid: Grid) -> Iterator[tuple[str, Any, str]]:
+    """The name, the value and the value's address in each row that has both. Titles and notes have no value."""
+    rows = grid.trimmed().rows()
+    left = min((i for row in rows for i, cell in enumerate(row) if cell is not None), default=0)
+    if rows and len(rows[0]) < left + 2 and len(grid.columns) < left + 2:
+        raise InputError(f"{grid.place} needs two columns: each setting's name, and its value.")
+    for number, row in enumerate(rows):
+        name, value = (*row[left:], None)[:2]
+        if name is not None and value is not None and key(value) != "value":
+            yield str(name).strip(), value, grid.address(number, left + 1)
+
+
+def find(settings: Sequence[Setting], name: str, place: str) -> Setting:
+    for setting in settings:
+        if key(setting.name) == key(name):
+            return setting
+    names = [setting.name for setting in settings]
+    close = difflib.get_close_matches(name.casefold(), names, 1)
+    raise InputError(
+        f'{place}: there is no setting "{name}". '
+        + (f"Did you mean {close[0]}?" if close else f"The settings are {', '.join(names)}.")
+    )

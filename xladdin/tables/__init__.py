@@ -1,0 +1,1 @@
+"""Cells and files as people keep them, turned into typed tables."""

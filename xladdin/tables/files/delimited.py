@@ -1,0 +1,230 @@
+"""CSV and its relatives, in any common encoding and with any common separator.
+
+A field becomes a number here only where that loses nothing. "007", "1,5" and a 19-digit account number stay
+text, for the column's reader to settle.
+"""
+
+import codecs
+import csv
+import io
+import re
+import warnings
+from collections import Counter
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from xladdin.cells import InputError
+from xladdin.tables.files import limits
+from xladdin.tables.grid import Column, Grid
+from xladdin.tables.headers import snake
+from xladdin.tables.numbers import read_number
+
+_HEAD_LINES = 100
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_INTEGER = re.compile(r"-?(?:0|[1-9][0-9]{0,14})")
+_PLAIN = re.compile(r"-?(?:0|[1-9][0-9]{0,14})(?:\.[0-9]+(?:[eE][-+]?[0-9]{1,2})?|e[-+][0-9]{1,2})?")
+_DECIMAL_COMMA = re.compile(r"[0-9],[0-9]")
+_IDENTIFIER = re.compile(r"(^|_)(id|no|number|ref|key|code|account|identifier)$")
+
+
+def read_delimited(data: bytes, name: str, encoding: str | None = None) -> Grid:
+    data, notes = _as_utf8(data, name, encoding)
+    head = data[: 1 << 20].decode(errors="ignore")
+    if declared := re.match(r'"?sep=(.)"?\n', head):  # Excel's own hint, which it does not show as a row
+        data, head = data[declared.end() :], head[declared.end() :]
+    separator = declared[1] if declared else _separator(head)
+    try:
+        sample = list(islice(_reader(head, separator), _HEAD_LINES))
+        limits.check_table(name, data.count(b"\n"), max(map(len, sample), default=0))
+        mark = _mark(cell for row in sample for cell in row) or ("point" if separator == "," else "auto")
+        grid = _fast(data, name, separator, sample) if mark == "point" else None
+        grid = grid or _exact(data, name, separator)
+    except csv.Error as error:
+        raise InputError(
+            f"{name} cannot be read as text with separators ({error}). Look for a quotation mark that is never closed."
+        ) from None
+    if (
+        mark == "point"
+        and _mark(v for column in grid.columns for v in column.others if type(v) is str and "," in v) == "comma"
+    ):
+        grid, mark = _exact(data, name, separator), "auto"
+    pattern = _PLAIN if mark == "point" else _INTEGER
+
+    def convert(value: Any) -> Any:
+        return float(value) if type(value) is str and pattern.fullmatch(value) else value
+
+    columns = tuple(
+        column if _holds_identifiers(sample, i) else column.converted(convert) for i, column in enumerate(grid.columns)
+    )
+    return replace(grid, columns=columns, decimal=mark if mark == "point" else "auto", notes=notes)
+
+
+def _as_utf8(data: bytes, name: str, encoding: str | None) -> tuple[bytes, tuple[str, ...]]:
+    """The text in UTF-8 with plain line ends, and a note if its encoding had to be assumed."""
+    notes: tuple[str, ...] = ()
+    encoding = next((known for mark, known in _MARKS if data.startswith(mark)), encoding)
+    start = data[:4000]
+    if not encoding and start.count(0) > len(start) / 4:
+        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    if encoding or not data.isascii():
+        try:
+            data = data.decode(encoding or "utf-8").encode()
+        except LookupError:
+            raise InputError(f'"{encoding}" is not an encoding. Try cp1252, big5, gbk or shift_jis.') from None
+        except UnicodeError as error:
+            if encoding:
+                raise InputError(
+                    f"{name} is not {encoding} text: {error}. Name its encoding with --encoding."
+                ) from None
+            data = data.decode("cp1252", errors="replace").encode()
+            notes = (
+                f"{name} is not UTF-8, so it was read as Western European (cp1252). If its accents look wrong, name its encoding with --encoding.",
+            )
+    data = data.rstrip(b"\x1a\0") if data.endswith((b"\x1a", b"\0")) else data
+    if (
+        b"\0" in data
+        or data.startswith(b"%PDF")
+        or data[:200].lstrip().lower().startswith((b"<?xml", b"<html", b"<!doctype", b"<table", b'{"', b"[{"))
+    ):
+        raise InputError(f"{name} is not a table that we can read. Save it as .xlsx or CSV.")
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data, notes
+
+
+def _reader(text: str, separator: str) -> Any:
+    return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+
+
+def _separator(head: str) -> str:
+    """The one that splits the most lines into the same number of fields."""
+
+    def score(separator: str) -> int:
+        try:
+            widths = Counter(len(row) for row in islice(_reader(head, separator), _HEAD_LINES) if len(row) > 1)
+        except csv.Error:
+            return 0
+        return max(widths.values(), default=0)
+
+    best = max("\t;|,", key=score)
+    return best if score(best) else ","
+
+
+def _mark(cells: Any) -> str | None:
+    """ "comma" if any field can only have a decimal comma, else "point" if any can only have a point."""
+    mark = None
+    for cell in cells:
+        if "." in cell or _DECIMAL_COMMA.search(cell):
+            point, comma, _ = read_number(cell)
+            if point is None and comma is not None:
+                return "comma"
+            if comma is None and point is not None:
+                mark = "point"
+    return mark
+
+
+def _holds_identifiers(sample: list[list[str]], index: int) -> bool:
+    return any(index < len(row) and len(row) > 1 and _IDENTIFIER.search(snake(row[index])) for row in sample[:10])
+
+
+def _exact(data: bytes, name: str, separator: str) -> Grid:
+    """Every field as text, with each line's width."""
+    rows = list(_reader(data.decode(), separator))
+    widths = np.fromiter(map(len, rows), dtype=np.intp, count=len(rows))
+    limits.check_table(name, len(rows), int(widths.max(initial=0)))
+    if rows and rows[-1] and rows[-1][-1].count("\n") > (separator not in rows[-1][-1]) * 3 and data.count(b'"') % 2:
+        raise InputError(
+            f"{name}, line {len(rows):,}: a quotation mark is never closed, so the lines after it would be lost."
+        )
+    return Grid.of(rows, name, widths=widths)
+
+
+def _fast(data: bytes, name: str, separator: str, sample: list[list[str]]) -> Grid | None:
+    """pandas' parser for all but the first and last lines. None unless those between are a plain rectangle."""
+    start, end = 0, len(data)
+    for _ in range(_HEAD_LINES):
+        start, end = data.find(b"\n", start) + 1, data.rfind(b"\n", 0, end)
+        if not start or end <= start:
+            return None
+    head, body, tail = data[:start], data[start : end + 1], data[end + 1 :]
+    if len(sample) < _HEAD_LINES or head.count(b'"') % 2 or tail.count(b'"') % 2:
+        return None
+    width, recent = len(sample[-1]), sample[-50:]
+    padded = _has_leading_zeros(body, separator)
+
+    def is_text(index: int) -> bool:
+        cells = [row[index] for row in recent if row[index:] and row[index]]
+        if _holds_identifiers(sample, index) or not all(map(_PLAIN.fullmatch, cells)):
+            return True
+        return padded and all(map(_INTEGER.fullmatch, cells))
+
+    as_text = list(filter(is_text, range(width)))
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")  # a column of mixed types is a warning
+            frame = pd.read_csv(
+                io.BytesIO(body),
+                sep=separator,
+                header=None,
+                dtype=dict.fromkeys(as_text, object),
+                keep_default_na=False,
+                na_values=[""],
+                skip_blank_lines=False,
+                skipinitialspace=True,
+            )
+    except (ValueError, Warning):
+        return None
+    columns = [_column(values) for _, values in frame.items()]
+    quoted = (
+        sum(
+            v.count(separator) * n
+            for c in columns
+            if c
+            for v, n in zip(c.others, np.bincount(c.codes + 1)[1:].tolist(), strict=True)
+        )
+        if b'"' in body
+        else 0
+    )
+    if None in columns or len(columns) != width or body.count(separator.encode()) - quoted != len(frame) * (width - 1):
+        return None
+    first, last = _exact(head, name, separator), _exact(tail, name, separator)
+    if len(first.columns) != width or len(last.columns) != width or first.widths is None or last.widths is None:
+        return None
+    joined = tuple(
+        a.followed_by(b).followed_by(c) for a, b, c in zip(first.columns, columns, last.columns, strict=True) if b
+    )
+    return Grid(joined, name, widths=np.concatenate([first.widths, np.full(len(frame), width), last.widths]))
+
+
+def _column(values: "pd.Series[Any]") -> Column | None:
+    if values.dtype.kind in "if":
+        numbers = values.to_numpy(dtype=float)
+        return None if (np.abs(numbers) >= 1e15).any() else Column.of_numbers(numbers)
+    codes, distinct = pd.factorize(values.to_numpy(dtype=object))
+    others = distinct.tolist()
+    return Column(np.full(len(codes), np.nan), codes, others) if set(map(type, others)) <= {str} else None
+
+
+def _has_leading_zeros(body: bytes, separator: str) -> bool:
+    """Whether any whole field is digits that start with 0, which a number would lose."""
+    chars = np.frombuffer(b"\n" + body, dtype=np.uint8)
+    edges = [ord(separator), ord("\n"), ord('"'), ord(" ")]
+    before = chars[:-2]
+    at = np.flatnonzero((chars[1:-1] == ord("0")) & ((before == edges[0]) | (before <= ord('"')))) + 2
+    at = at[chars[at] - ord("0") < 10]
+    while len(at):
+        at += 1
+        if np.isin(chars[at], edges).any():
+            return True
+        at = at[chars[at] - ord("0") < 10]
+    return False

@@ -1,0 +1,198 @@
+"""A block of raw cells, stored by column, that knows the address of each."""
+
+import datetime
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from lgd_core.domains import Array, Ints, Mask
+from xladdin.cells import EPOCH_1900, CellError, Rows, column_letters
+
+_TRUE, _FALSE = object(), object()  # True equals 1 as a key, so booleans are set apart before values are pooled
+_NUMBER_TYPES = (float, int, Decimal, np.floating, np.integer)
+_LARGEST_EXACT = 10**15
+_NOT_FINITE = CellError("#NUM!")
+
+
+@dataclass(frozen=True)
+class Column:
+    """Numbers as one array, and every other distinct value once, so that text is parsed once per spelling."""
+
+    numbers: Array
+    """NaN where the cell is not a number."""
+    codes: Ints
+    """The cell's place in `others`, or −1 for a number or a blank."""
+    others: list[Any]
+
+    @classmethod
+    def of_numbers(cls, numbers: Array) -> "Column":
+        infinite = np.isinf(numbers)
+        if infinite.any():
+            return cls(np.where(infinite, np.nan, numbers), infinite - np.intp(1), [_NOT_FINITE])
+        return cls(numbers, np.full(len(numbers), -1), [])
+
+    @classmethod
+    def of(cls, values: Sequence[Any] | NDArray[Any]) -> "Column":
+        cells = values if isinstance(values, np.ndarray) else np.fromiter(values, dtype=object, count=len(values))
+        types = set(map(type, cells))
+        if types <= {float, type(None)}:
+            return cls.of_numbers(cells.astype(float))
+        if types & {bool, np.bool_}:
+            cells = np.fromiter(
+                ((_TRUE if v else _FALSE) if isinstance(v, bool | np.bool_) else v for v in cells), dtype=object
+            )
+        codes, distinct = pd.factorize(cells)
+        others = distinct.tolist()
+        if types <= {str, type(None)} and "" not in others:
+            return cls(np.full(len(codes), np.nan), codes, others)
+        return cls(np.full(len(codes), np.nan), codes, others).converted(_plain)
+
+    def converted(self, convert: Callable[[Any], Any]) -> "Column":
+        """Apply `convert` to each distinct value that is not a number. It may give a float, or None for a blank."""
+        values = list(map(convert, self.others))
+        numbers = np.array([*(v if type(v) is float else np.nan for v in values), np.nan])[self.codes]
+        stays = np.array([*(v is not None and type(v) is not float for v in values), False])
+        codes = np.where(stays, np.cumsum(stays) - 1, -1)[self.codes]
+        others = [v for v, keep in zip(values, stays.tolist(), strict=False) if keep]
+        return Column(np.where(self.codes < 0, self.numbers, numbers), codes, others)
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __getitem__(self, row: int) -> Any:
+        if self.codes[row] >= 0:
+            return self.others[self.codes[row]]
+        number = float(self.numbers[row])
+        return None if number != number else number
+
+    def take(self, rows: Any) -> "Column":
+        """These rows, keeping only the values that occur in them."""
+        codes = self.codes[rows]
+        present = self._present(codes)
+        others = [self.others[i] for i in np.flatnonzero(present).tolist()]
+        return Column(self.numbers[rows], np.append(np.cumsum(present) - 1, -1)[codes], others)
+
+    def _present(self, codes: Ints) -> Mask:
+        return np.bincount(codes + 1, minlength=len(self.others) + 1)[1:] > 0
+
+    def followed_by(self, other: "Column") -> "Column":
+        codes = np.concatenate([self.codes, np.where(other.codes < 0, -1, other.codes + len(self.others))])
+        return Column(np.concatenate([self.numbers, other.numbers]), codes, self.others + other.others)
+
+    def spread(self, per_value: Iterable[Any], otherwise: Any) -> NDArray[Any]:
+        """Give each row the entry for its value in `others`."""
+        return np.array([*per_value, otherwise])[self.codes]
+
+    @property
+    def filled(self) -> Mask:
+        return (self.codes >= 0) | ~np.isnan(self.numbers)
+
+    def values(self) -> list[Any]:
+        cells = np.fromiter([*self.others, None], dtype=object)[self.codes]
+        is_number = ~np.isnan(self.numbers)
+        cells[is_number] = self.numbers[is_number]
+        return cells.tolist()
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, str):
+        return value or None
+    if isinstance(value, int | np.integer) and abs(int(value)) >= _LARGEST_EXACT:
+        return str(value)  # a long account number, whose last digits a float would lose
+    if isinstance(value, _NUMBER_TYPES):
+        return float(value) if abs(float(value)) < np.inf else _NOT_FINITE
+    if value is _TRUE or value is _FALSE:
+        return value is _TRUE
+    if isinstance(value, np.datetime64):
+        return value.astype("datetime64[s]").item()
+    return value if isinstance(value, datetime.date | CellError) else str(value)
+
+
+@dataclass(frozen=True)
+class Grid:
+    columns: tuple[Column, ...]
+    place: str
+    """The sheet or file, as messages name it."""
+    top: int = 0
+    left: int = 0
+    epoch: datetime.date = EPOCH_1900
+    """Day 0 of the date serials."""
+    anchored: bool = True
+    """False for a function's argument, whose position on its sheet is unknown."""
+    decimal: str = "auto"
+    """The decimal mark, where the file itself settles it."""
+    widths: Ints | None = None
+    """The number of fields on each line of a text file whose lines differ in that."""
+    transposed: bool = False
+    notes: tuple[str, ...] = ()
+    """What the reader had to assume."""
+
+    @classmethod
+    def of(cls, rows: Sequence[Sequence[Any]], place: str, **details: Any) -> "Grid":
+        if len(set(map(len, rows))) > 1:
+            rows = list(zip(*zip_longest(*rows), strict=True))
+        block = np.empty((len(rows), len(rows[0]) if rows else 0), dtype=object)
+        if block.size:
+            block[:] = rows
+        return cls(tuple(Column.of(column) for column in block.T), place, **details)
+
+    @property
+    def height(self) -> int:
+        return len(self.columns[0]) if self.columns else 0
+
+    def row(self, row: int) -> list[Any]:
+        return [column[row] for column in self.columns]
+
+    def rows(self) -> Rows:
+        return list(map(list, zip(*(column.values() for column in self.columns), strict=True)))
+
+    def filled(self) -> Ints:
+        """The number of cells with content in each row."""
+        return sum((column.filled for column in self.columns), np.zeros(self.height, dtype=np.intp))
+
+    def trimmed(self) -> "Grid":
+        """Without the blank rows and columns at the end, which a whole-column reference brings."""
+        height = int(np.flatnonzero(self.filled()).max(initial=-1)) + 1
+        width = max((i + 1 for i, column in enumerate(self.columns) if column.filled.any()), default=0)
+        if (height, width) == (self.height, len(self.columns)):
+            return self
+        return replace(self, columns=tuple(column.take(slice(height)) for column in self.columns[:width]))
+
+    def flipped(self) -> "Grid":
+        return replace(self, columns=tuple(map(Column.of, self.rows())), transposed=not self.transposed, widths=None)
+
+    def position(self, row: int, column: int) -> tuple[int, str]:
+        """The cell's row number and column letters."""
+        row, column = (column, row) if self.transposed else (row, column)
+        return self.top + int(row) + 1, column_letters(self.left + int(column))
+
+    def address(self, row: int, column: int) -> str:
+        if self.anchored:
+            number, letters = self.position(row, column)
+            return f"{self.place}!{letters}{number}"
+        row, column = (column, row) if self.transposed else (row, column)
+        return f"{self.place}, row {row + 1}, column {column + 1}"
+
+
+def as_column(values: Any) -> Column:
+    """Computed values as cells. NaN is a blank."""
+    if isinstance(values, Column):
+        return values
+    if isinstance(values, pd.Series | pd.Index):
+        values = values.to_numpy()
+    if not isinstance(values, np.ndarray):
+        return Column.of(values)
+    if values.dtype.kind == "M":
+        codes, dates = pd.factorize(values)
+        return Column(np.full(len(codes), np.nan), codes, dates.astype("datetime64[D]").tolist())
+    return Column.of_numbers(values.astype(float)) if values.dtype.kind in "fiu" else Column.of(values.astype(object))
+
+
+def as_grid(frame: pd.DataFrame, place: str) -> Grid:
+    return Grid(tuple(Column.of([str(name)]).followed_by(as_column(values)) for name, values in frame.items()), place)

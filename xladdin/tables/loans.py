@@ -1,0 +1,236 @@
+"""The loan table and the house price index: their fields, and how they are read for fitting and for scoring."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lgd_core.errors import LgdError, RowProblem
+from lgd_core.mortgage.fields import HousePrices
+from lgd_core.mortgage.model import LgdModel, Scores
+from lgd_core.regression.terms import level_key
+from xladdin.cells import CellError, InputError
+from xladdin.tables.grid import Grid
+from xladdin.tables.headers import Field, find_header, key, spellings
+from xladdin.tables.options import ReadOptions
+from xladdin.tables.records import Table, read_table
+from xladdin.tables.series import REGION, Fault, SeriesTable, read_series
+
+_AT_DEFAULT = (
+    Field(
+        "loan_id",
+        "label",
+        (
+            "id",
+            "loan",
+            "loan_number",
+            "loan_no",
+            "loan_ref",
+            "loan_identifier",
+            "account",
+            "account_id",
+            "account_number",
+            "account_no",
+            "facility_id",
+            "contract_id",
+        ),
+    ),
+    Field(
+        "origination_date",
+        "date",
+        ("orig_date", "date_of_origination", "start_date", "drawdown_date", "completion_date", "originated"),
+    ),
+    Field("default_date", "date", ("date_of_default", "def_date", "defaulted_on", "as_of_date", "reporting_date")),
+    REGION,
+    Field("property_type", "label", ("security", "security_type", "prop_type", "collateral_type", "dwelling_type")),
+    Field(
+        "value_at_origination",
+        "number",
+        (
+            "original_value",
+            "orig_value",
+            "original_valuation",
+            "origination_value",
+            "original_property_value",
+            "property_value",
+            "valuation",
+            "purchase_price",
+        ),
+    ),
+    Field(
+        "balance_at_origination",
+        "number",
+        (
+            "original_balance",
+            "orig_balance",
+            "original_upb",
+            "orig_upb",
+            "origination_balance",
+            "loan_amount",
+            "original_loan_amount",
+        ),
+    ),
+    Field(
+        "balance_at_default",
+        "number",
+        (
+            "ead",
+            "exposure_at_default",
+            "exposure",
+            "upb",
+            "current_upb",
+            "upb_at_default",
+            "default_balance",
+            "current_balance",
+            "outstanding_balance",
+            "balance",
+        ),
+    ),
+    Field("indexed_value", "number", ("value_at_default", "current_value", "indexed_valuation")),
+    Field("ltv", "number", ("original_ltv", "orig_ltv", "oltv", "ltv_at_origination"), (0, 5)),
+    Field("dltv", "number", ("ltv_at_default", "current_ltv", "indexed_ltv"), (0, 10)),
+    Field("years_on_book", "number"),
+    Field("relative_value", "number", ("value_to_region_average",), (0, 20)),
+    Field("previous_default", "flag", ("prior_default", "previously_defaulted")),
+)
+_OUTCOME = (
+    Field(
+        "repossessed",
+        "flag",
+        ("repossession", "repossession_flag", "repo_flag", "foreclosed", "foreclosure_flag", "possessed"),
+    ),
+    Field("repossession_date", "date", ("date_of_repossession", "repo_date", "possession_date", "foreclosure_date")),
+    Field("sale_date", "date", ("date_of_sale", "disposition_date", "disposal_date")),
+    Field("sale_price", "number", ("sales_price", "sale_proceeds", "forced_sale_price", "disposal_price")),
+    Field("closure_date", "date", ("close_date", "closed_date", "date_closed", "resolution_date", "outcome_date")),
+    Field("costs", "number", ("cost", "workout_costs", "total_costs", "expenses")),
+    Field(
+        "lgd",
+        "number",
+        (
+            "realised_lgd",
+            "realized_lgd",
+            "actual_lgd",
+            "observed_lgd",
+            "loss_given_default",
+            "loss_rate",
+            "loss_severity",
+        ),
+        (-1, 3),
+    ),
+)
+LOAN_FIELDS = _AT_DEFAULT + _OUTCOME
+HPI = Field("hpi", "number", ("house_price_index", "price_index", "index", "home_price_index", "index_value"))
+AVERAGE_PRICE = Field("average_price", "number", ("average_house_price", "mean_price"))
+HPI_FIELDS = ("hpi", "date", "region", "average_price")
+_INGREDIENTS = {
+    "dltv": (
+        "dltv",
+        "balance_at_default",
+        "indexed_value",
+        "value_at_origination",
+        "origination_date",
+        "default_date",
+        "region",
+    ),
+    "ltv": ("balance_at_origination", "value_at_origination"),
+    "years_on_book": ("origination_date", "default_date"),
+    "log_balance": ("balance_at_default",),
+}
+MAPPED = "column for "
+"""Starts the name of a model's note on which header a field had when it was fitted."""
+
+
+@dataclass(frozen=True)
+class Index:
+    prices: HousePrices
+    table: SeriesTable
+    columns: tuple[int, ...]
+    faults: tuple[Fault, ...]
+
+    def gap(self, day: float, region: str) -> CellError | None:
+        """The error of the unreadable cell that leaves this date without a value, if one does."""
+        table, series = self.table, self.prices.index
+        period = (series.first_day <= day) & (day <= series.last_day)
+        for fault in self.faults:
+            own = table.days[np.searchsorted(table.reader.rows, fault.row)]
+            names = (
+                table.names[fault.column]
+                if table.region_column is None
+                else [table.grid.columns[table.region_column][fault.row]]
+            )
+            in_region = len(series.regions) < 2 or level_key(region) in map(level_key, names)
+            if in_region and (period & (series.first_day <= own) & (own <= series.last_day)).any():
+                return CellError(fault.code, f"{table.grid.address(fault.row, fault.column)}: {fault.sentence}")
+        return None
+
+
+def read_loans(grid: Grid, options: ReadOptions) -> Table:
+    return _with_rows(read_table(grid, LOAN_FIELDS, options, others=True))
+
+
+def read_index(grid: Grid, options: ReadOptions, regions: Iterable[str] = ()) -> Index:
+    """`regions` are those that will be looked up. They tell a table of regions from a table of different series."""
+    table = read_series(grid, options)
+    averages = table.choose(AVERAGE_PRICE) if "average_price" in options.mapping else table.named(AVERAGE_PRICE)[:1]
+    if averages and len(table.value_columns) > 1:
+        table = replace(table, value_columns=tuple(i for i in table.value_columns if i not in averages))
+    columns = table.choose(HPI, regions)
+    index, faults = table.series(columns, "hpi", positive=True)
+    average, more = table.series(averages, "average_price", positive=True) if averages else (None, [])
+    return Index(HousePrices(index, average), table, tuple(columns), (*faults, *more))
+
+
+def regions_of(loans: Table) -> list[str]:
+    return loans.frame["region"].dropna().unique().tolist() if "region" in loans.frame else []
+
+
+def read_for_scoring(grid: Grid, model: LgdModel, options: ReadOptions) -> Table:
+    """Read only what this model can use, each driver with the type that it had in the fit."""
+    drivers = model.drivers
+    needs = {*drivers, *(["dltv"] if "haircut" in model.parts else [])}
+    needs |= {
+        "loan_id",
+        *(name for need in needs for name in _INGREDIENTS.get("dltv" if need == "relative_value" else need, ())),
+    }
+    fields = {field.name: field for field in _AT_DEFAULT if field.name in needs}
+    for name, category in drivers.items():
+        if name not in fields:
+            fields[name] = Field(name, "label" if category else "quantity")
+    # A header that was mapped for the fit is known from then on.
+    for note, title in model.about.items():
+        if (name := note.removeprefix(MAPPED)) in fields:
+            fields[name] = replace(fields[name], synonyms=(*fields[name].synonyms, title))
+    mapping = {name: title for name, title in options.mapping.items() if name in fields}
+    return _with_rows(read_table(grid, list(fields.values()), replace(options, mapping=mapping)))
+
+
+def score(model: LgdModel, loans: Table, index: Index | None) -> tuple[Scores, list[RowProblem]]:
+    """The scores, NaN in every row that has a problem, and those problems with unreadable cells first."""
+    try:
+        scores = model.score(loans.frame, index.prices if index else None)
+    except LgdError as error:
+        raise InputError(f"{loans.grid.place}: {error}") from None
+    problems = [*loans.problems_in(scores.columns_read), *scores.problems]
+    for problem in problems:
+        scores.table.loc[problem.rows] = float("nan")
+    return scores, problems
+
+
+def looks_like_loans(grid: Grid) -> bool:
+    header = find_header(grid, LOAN_FIELDS, {})
+    known = {key(name) for field in LOAN_FIELDS for name in (field.name, *field.synonyms)}
+    return header is not None and sum(bool(known & set(spellings(title))) for title in header.titles if title) > 2
+
+
+def looks_like_series(grid: Grid) -> bool:
+    try:
+        return not looks_like_loans(grid) and len(read_series(grid, ReadOptions("point", "day_first")).days) > 1
+    except InputError:
+        return False
+
+
+def _with_rows(table: Table) -> Table:
+    if not len(table):
+        raise InputError(f"{table.grid.place} has a header, but no loans under it.")
+    return table

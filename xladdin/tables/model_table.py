@@ -1,0 +1,206 @@
+"""A fitted model as a table of cells, and the same table as JSON. docs/formats.md describes both."""
+
+import json
+import math
+from dataclasses import fields
+from typing import Any
+
+from lgd_core.errors import LgdError
+from lgd_core.mortgage.model import Kind, LgdModel, Rules
+from lgd_core.mortgage.published import PUBLISHED
+from lgd_core.regression.terms import Predictor, Shape, Term
+from xladdin.cells import CellError, InputError, Rows, shown
+from xladdin.tables.grid import Grid
+from xladdin.tables.headers import key
+from xladdin.tables.numbers import FLAGS
+
+FORMAT_VERSION = 1
+HEADER = ("part", "term", "shape", "level", "lower", "upper", "value", "note")
+_JSON_FORMAT = "lgd-excel model"
+_RULES = {rule.name: rule.metadata for rule in fields(Rules)}
+
+
+def to_rows(model: LgdModel) -> Rows:
+    """The table, with its header. The last row counts those above it, so that a cut-off range is noticed."""
+
+    def entry(part: str, name: str, value: Any, note: str | None) -> list[Any]:
+        return [
+            part,
+            name,
+            None,
+            None,
+            None,
+            None,
+            ("yes" if value else "no") if isinstance(value, bool) else value,
+            note,
+        ]
+
+    rows = [entry("model", "format_version", FORMAT_VERSION, None), entry("model", "kind", str(model.kind), None)]
+    for part, predictor in model.parts.items():
+        for term in predictor.terms:
+            ends = [end if math.isfinite(end) else None for end in (term.lower, term.upper)]
+            rows.append(
+                [part, term.driver, str(term.shape), term.level or None, *ends, term.coefficient, term.note or None]
+            )
+    if "haircut" in model.parts:
+        rows += [entry("rule", name, getattr(model.rules, name), about["meaning"]) for name, about in _RULES.items()]
+    else:
+        rows.append(entry("rule", "indexed", model.rules.indexed, _RULES["indexed"]["meaning"]))
+    rows += [entry("about", name, None, text) for name, text in model.about.items()]
+    return [list(HEADER), *rows, entry("model", "end", len(rows), "The number of rows above, without the header")]
+
+
+def from_grid(grid: Grid) -> LgdModel:
+    rows = [
+        (i, row + [None] * (len(HEADER) - len(row)))
+        for i, row in enumerate(grid.trimmed().rows())
+        if any(c is not None for c in row)
+    ]
+    start = next((n for n, (_, row) in enumerate(rows) if [key(cell) for cell in row[:7]] == list(HEADER[:7])), None)
+    if start is None:
+        raise InputError(
+            f"{grid.place} is not a model table. Select all of its columns, with the header row: {', '.join(HEADER)}."
+        )
+    entries = [_Entry(grid, i, row) for i, row in rows[start + 1 :]]
+    _check_version(grid, entries)
+    end = next((n for n, entry in enumerate(entries) if entry.name == ("model", "end")), None)
+    if end is None:
+        raise InputError(
+            f"{grid.place}: the model table is cut short. Select it down to its last row, whose term is end."
+        )
+    if (count := entries[end].number("value")) != end:
+        raise InputError(
+            f"{entries[end].at('value')}: the model should have {count:g} rows, but it has {end}. Restore the rows, or correct the count if the change was meant."
+        )
+
+    terms: dict[str, list[Term]] = {}
+    rules: dict[str, Any] = {}
+    about: dict[str, str] = {}
+    kind = None
+    for entry in entries[1:end]:
+        part, name = entry.name
+        if (part, name) == ("model", "kind") and kind is None:
+            kind = Kind(entry.choice("value", list(Kind)))
+        elif part == "rule":
+            if name in rules:
+                raise InputError(f"{entry.at('term')}: the rule {name} is given twice.")
+            rules[entry.choice("term", list(_RULES))] = entry.rule()
+        elif part == "about":
+            about[name] = entry.text("note")
+        else:
+            terms.setdefault(part, []).append(entry.term())
+    if kind is None:
+        raise InputError(f"{grid.place}: the model table has no row for its kind.")
+    parts = {}
+    for part, own in terms.items():
+        try:
+            parts[part] = Predictor(tuple(own))
+        except LgdError as error:
+            raise InputError(f"{grid.place}: the {part} part of the model is damaged: {error}.") from None
+    try:
+        return LgdModel(kind, parts, Rules(**rules), about)
+    except LgdError as error:
+        raise InputError(f"{grid.place}: {error}") from None
+
+
+def _check_version(grid: Grid, entries: list["_Entry"]) -> None:
+    if not entries:
+        raise InputError(f"{grid.place} holds no model yet. Press Refit.", "#N/A")
+    if entries[0].name != ("model", "format_version"):
+        raise InputError(f"{entries[0].at('term')}: a model table starts with its format_version.")
+    if (version := entries[0].number("value")) != FORMAT_VERSION:
+        raise InputError(
+            f"{entries[0].at('value')}: the model has format {version:g}, and this release reads format {FORMAT_VERSION}. Upgrade lgd-excel."
+        )
+
+
+class _Entry:
+    """One row of a model table. A cell that is not as it should be is an error that names it."""
+
+    def __init__(self, grid: Grid, row: int, cells: list[Any]) -> None:
+        self._grid, self._row, self._cells = grid, row, dict(zip(HEADER, cells, strict=False))
+
+    def at(self, column: str) -> str:
+        return self._grid.address(self._row, HEADER.index(column))
+
+    def _fail(self, column: str, expected: str) -> InputError:
+        cell = self._cells[column]
+        return InputError(
+            f"{self.at(column)}: the model's {column} is {shown(cell)}, not {expected}.",
+            cell.code if isinstance(cell, CellError) else "#VALUE!",
+        )
+
+    @property
+    def name(self) -> tuple[str, str]:
+        return self.text("part"), self.text("term")
+
+    def text(self, column: str) -> str:
+        cell = self._cells[column]
+        if isinstance(cell, CellError):
+            raise self._fail(column, "text")
+        return "" if cell is None else cell.strip() if isinstance(cell, str) else shown(cell)
+
+    def number(self, column: str, blank: float | None = None) -> float:
+        cell = blank if self._cells[column] is None else self._cells[column]
+        if not isinstance(cell, float):
+            raise self._fail(column, "a number")
+        return cell
+
+    def choice(self, column: str, options: list[Any]) -> str:
+        if self.text(column) not in options:
+            raise self._fail(column, f"one of {', '.join(options)}")
+        return self.text(column)
+
+    def rule(self) -> float | bool:
+        domain = _RULES[self.text("term")]["domain"]
+        if domain is None:
+            if (flag := FLAGS.get(self.text("value").casefold())) is None:
+                raise self._fail("value", "yes or no")
+            return bool(flag)
+        if not domain.holds(self.number("value")):
+            raise self._fail("value", str(domain))
+        return self.number("value")
+
+    def term(self) -> Term:
+        shape = Shape(self.choice("shape", list(Shape)))
+        if not self.text("term"):
+            raise self._fail("term", "a driver's name")
+        if (shape is Shape.level) != bool(self.text("level")):
+            raise self._fail("level", "a category" if shape is Shape.level else "blank, as this shape needs")
+        ends = self.number("lower", -math.inf), self.number("upper", math.inf)
+        return Term(self.text("term"), shape, self.number("value"), self.text("level"), *ends, self.text("note"))
+
+
+def to_json(model: LgdModel) -> str:
+    rows = (
+        json.dumps({name: cell for name, cell in zip(HEADER, row, strict=True) if cell is not None}, ensure_ascii=False)
+        for row in to_rows(model)[1:]
+    )
+    return (
+        f'{{"format": "{_JSON_FORMAT}", "format_version": {FORMAT_VERSION}, "rows": [\n' + ",\n".join(rows) + "\n]}\n"
+    )
+
+
+def from_json(data: bytes | str, place: str) -> LgdModel:
+    try:
+        stored = json.loads(data)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{place} is not valid JSON: {error}.") from None
+    if not isinstance(stored, dict) or stored.get("format") != _JSON_FORMAT:
+        raise InputError(f"{place} is not a model that `lgd run model --save` wrote.")
+    if (version := stored.get("format_version")) != FORMAT_VERSION:
+        raise InputError(
+            f"{place} has format {version}, and this release reads format {FORMAT_VERSION}. Upgrade lgd-excel."
+        )
+    rows = stored.get("rows")
+    if not isinstance(rows, list) or not all(
+        isinstance(row, dict) and not any(isinstance(v, list | dict) for v in row.values()) for row in rows
+    ):
+        raise InputError(f"{place} is damaged: its rows must be a list of flat objects.")
+    return from_grid(
+        Grid.of([list(HEADER), *([row.get(name) for name in HEADER] for row in rows)], place, anchored=False)
+    )
+
+
+def published(name: str) -> LgdModel | None:
+    return next((model for title, model in PUBLISHED.items() if key(title) == key(name)), None)
