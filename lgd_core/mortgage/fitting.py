@@ -58,7 +58,7 @@ def fit_sample(
     test = split(sample, settings)
     train = sample.used & ~test
     notes, warnings = list(sample.notes), list(sample.warnings)
-    _check_size(sample, train)
+    check_size(sample, train)
     pool = screen(sample, train, drivers)
 
     def regress(part: str, estimator: Estimator, rows: Mask, family: LoanToValue | None) -> Regression:
@@ -116,7 +116,7 @@ def fit_sample(
     return Fit(model, sample, test, pool, parts, tuple(notes), tuple(warnings))
 
 
-def _check_size(sample: Sample, train: Mask) -> None:
+def check_size(sample: Sample, train: Mask) -> None:
     lgd = sample.lgd[train]
     more = "Add defaults, lower test_share, or score with a published model such as leow-2010"
     if sample.kind is Kind.two_stage:

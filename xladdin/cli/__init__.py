@@ -8,7 +8,7 @@ import click
 
 import lgd_core
 from lgd_core.errors import LgdError
-from xladdin.cli import books, run
+from xladdin.cli import books, run, setup
 
 
 class _Lgd(click.Group):
@@ -34,5 +34,5 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
 
 
-for _command in (books.demo, books.new, run.run, books.refit, books.score):
+for _command in (books.demo, books.new, run.run, books.refit, books.score, books.export, books.portable, setup.install, setup.uninstall, setup.doctor, setup.serve):
     main.add_command(_command)

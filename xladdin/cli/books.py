@@ -37,9 +37,7 @@ def new(job: str, book: Path) -> None:
     from xladdin import jobs
     from xladdin.hosts.files.workbooks import blank_template
 
-    if book.exists():
-        raise InputError(f"{book} exists already, and may hold your work. Delete it, or choose another name.")
-    blank_template(jobs.job(job)).save(workbook_path(book))
+    blank_template(jobs.job(job)).save(_unused(book))
     say(f"Wrote {book}")
 
 
@@ -110,3 +108,35 @@ def score(
     click.echo(
         f"Scored {ledger.used.sum():,} of {len(ledger.used):,} loans, with a mean LGD of {scored.scores.table['predicted_lgd'].mean():.2%}. Wrote {out}"
     )
+
+
+@click.command()
+@click.argument("book", type=FILE)
+@click.option("--out", type=FILE, required=True, metavar="REVIEW.xlsx", help="The workbook to write.")
+@click.option("--rows", type=click.IntRange(1), metavar="N", help="Only the first N loans.")
+def export(book: Path, out: Path, rows: int | None) -> None:
+    """Write the fitted model as plain formulas that score each loan, for a validator with no add-in."""
+    from xladdin.hosts.files import review
+    from xladdin.hosts.files.output import refuse_overwrite, write_bytes
+    from xladdin.hosts.files.xlsx_book import XlsxBook
+
+    refuse_overwrite([workbook_path(out)], [book])
+    write_bytes(out, review.export(XlsxBook.open(book), rows))
+    say(f"Wrote {out}")
+
+
+@click.command()
+@click.argument("book", type=FILE)
+def portable(book: Path) -> None:
+    """Write the closed forms as named LAMBDAs, for Excel on a Mac, on the web or without the add-in."""
+    from xladdin.hosts.files.output import write_bytes
+    from xladdin.hosts.files.portable import build
+
+    write_bytes(_unused(book), build())
+    say(f"Wrote {book}")
+
+
+def _unused(book: Path) -> Path:
+    if book.exists():
+        raise InputError(f"{book} exists already, and may hold your work. Delete it, or choose another name.")
+    return workbook_path(book)

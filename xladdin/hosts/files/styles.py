@@ -18,13 +18,12 @@ HEADING = {"bold": True, "font_color": NAVY}
 _TEXT_STYLES: dict[str, dict[str, Any]] = {
     WRAPPED: {"text_wrap": True},
     "left": {"align": "left", "text_wrap": True},
-    "right": {"align": "right"},
     "General": {},
 }
 
 
 def is_numeric(format: str) -> bool:
-    return format not in _TEXT_STYLES or format == "right"
+    return format not in _TEXT_STYLES
 
 
 def cell_style(format: str) -> dict[str, Any]:

@@ -124,12 +124,12 @@ def _input_sheet(new: NewBook, job: Job, table: Input, grid: Grid) -> None:
         format, width = _style_of(column.values()[header:])
         if any(word in str(column[header]).casefold() for word in ("id", "date", "month", "period")) and format != DATE:
             format = "General"
-        sheet.set_column(
-            index, index, max(width, 22) if top.height < 2 else width, new.format(INPUT, num_format=format)
-        )
+        numeric = format == DATE or bool((~np.isnan(column.numbers)).any())
+        align = {"align": "right"} if numeric else {"align": "left", "indent": 1}
+        width = max(width, 22) if top.height < 2 else width + 1
+        sheet.set_column(index, index, width, new.format(INPUT, align, num_format=format))
         if named:
-            numeric = format == DATE or bool((~np.isnan(column.numbers)).any())
-            sheet.write_blank(header, index, None, new.format(HEADER, align="right" if numeric else "left"))
+            sheet.write_blank(header, index, None, new.format(HEADER, align))
     sheet.freeze_panes(header + 1 if named else 0, 0)
     sheet.repeat_rows(header)
     for index, options in table.choices.items():
@@ -148,7 +148,7 @@ def _settings_sheet(new: NewBook, job: Job, table: Input, grid: Grid) -> None:
     sheet = new.sheet(table.sheet, BLUE)
     sheet.hide_gridlines(2)
     for index, (width, style) in enumerate(
-        [(28, {}), (22, {}), (110, {"text_wrap": True, "font_color": GREY, "indent": 1})]
+        [(28, {}), (22, {}), (110, {"text_wrap": True, "font_color": GREY, "align": "left", "indent": 1})]
     ):
         sheet.set_column(index, index, width, new.format(style, valign="top"))
         sheet.write_blank(0, index, None, new.format(HEADER))
@@ -200,7 +200,7 @@ def _result_sheet(new: NewBook, request: Request, spec: Sheet, inputs: Mapping[s
 def _style(columns: tuple[Col, ...], index: int) -> dict[str, Any]:
     """Text that follows a column of numbers is indented, or the two would run together."""
     touching = index > 0 and is_numeric(columns[index - 1].format) and not is_numeric(columns[index].format)
-    return cell_style(columns[index].format) | ({"indent": 1} if touching else {})
+    return cell_style(columns[index].format) | ({"indent": 1, "align": "left"} if touching else {})
 
 
 def _headers(new: NewBook, sheet: Any, corner: Area, columns: tuple[Col, ...]) -> None:
@@ -249,8 +249,9 @@ def _calculator(new: NewBook, sheet: Any, calculator: Calculator, rows: Rows) ->
     for index, (title, *values) in enumerate(zip(*rows, strict=True), left):
         format, width = _style_of([title, *values])
         sheet.set_column(index, index, width)
-        sheet.write_string(_FIRST_ROW, index, title, new.format(HEADER))
+        align = {"align": "left", "indent": 1} if isinstance(values[0], str) else {"align": "right"}
+        sheet.write_string(_FIRST_ROW, index, title, new.format(HEADER, align))
         for row, value in enumerate(values, _FIRST_ROW + 1):
             write = sheet.write_string if isinstance(value, str) else sheet.write
-            write(row, index, value, new.format(INPUT_BOX, num_format=format, valign="top"))
+            write(row, index, value, new.format(INPUT_BOX, align, num_format=format, valign="top"))
     sheet.freeze_panes(_FIRST_ROW + 1, 1)

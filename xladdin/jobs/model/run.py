@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 
 from lgd_core.domains import Array
 from lgd_core.errors import LgdError
-from lgd_core.mortgage.fitting import Fit, fit_sample
+from lgd_core.mortgage.fitting import Fit, check_size, fit_sample
 from lgd_core.mortgage.model import LgdModel
 from lgd_core.mortgage.outcomes import prepare
 from lgd_core.mortgage.screening import barred
 from lgd_core.mortgage.settings import FitSettings
+from xladdin.cells import InputError
 from xladdin.jobs.model.changes import add_changes
 from xladdin.jobs.model.drivers import read_drivers
 from xladdin.jobs.model.performance import add_performance
@@ -59,7 +60,15 @@ def fit_model(request: Request) -> Fitted:
     except LgdError:
         report.account("loans", loans, unreadable)  # a column that is unreadable throughout looks like a missing one
         raise
-    ledger = report.account("loans", loans, sample.problems, exposure)
+    try:
+        ledger = report.account("loans", loans, sample.problems, exposure)
+    except InputError as error:
+        if sample.used.mean() > 0.5:  # say so now if mending those rows would not be enough
+            try:
+                check_size(sample, sample.used)
+            except LgdError as also:
+                raise InputError(f"{error}\n{also}", error.code) from None
+        raise
     fit = fit_sample(sample, settings, rules, request.progress)
     report.notes[:0] = fit.notes
     report.warnings += fit.warnings

@@ -33,7 +33,7 @@ _MODEL_STYLES = (
     ("General", 24),
     ("General", 11),
     ("General", 11),
-    ("right", 17),
+    ("0.000000;-0.000000;0", 17),
     (WRAPPED, 62),
 )
 MODEL_COLUMNS = tuple(Col(name, name, *style) for name, style in zip(HEADER, _MODEL_STYLES, strict=True))
@@ -191,7 +191,7 @@ SHEETS = (
                     Col("haircut_sd", "Haircut spread", PERCENT, 10),
                     Col("dltv", "DLTV", PERCENT, 10),
                     Col("benchmark_lgd", "Benchmark LGD", FINE_PERCENT, 12),
-                    Col("note", "Note", WRAPPED, 62),
+                    Col("note", "Note", width=80),
                 ),
                 per_row=True,
             ),

@@ -1,0 +1,34 @@
+"""Fill install/wheels, so that the install folder works on a Windows desktop with no network.
+
+    python install/bundle.py [--python 3.12] [--out FOLDER] [REQUIREMENT...]
+
+It runs on any system. Further requirements narrow the versions, as in "numpy<2".
+"""
+
+import argparse
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--python", default="{}.{}".format(*sys.version_info), help="the desktops' Python version")
+    parser.add_argument("--out", type=Path, default=ROOT / "install" / "wheels")
+    parser.add_argument("more", nargs="*", metavar="REQUIREMENT")
+    options = parser.parse_args()
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["dependencies"]
+    # pip judges "only on Windows" by the system that it runs on, so those packages are named outright.
+    wanted = [*(line.partition(";")[0] for line in declared), "pywin32", "colorama", "tzdata", *options.more]
+    pip = [sys.executable, "-m", "pip", "--quiet"]
+    target = ["--platform", "win_amd64", "--python-version", options.python, "--only-binary", ":all:"]
+    subprocess.run([*pip, "download", "--dest", options.out, *target, *wanted], check=True)
+    subprocess.run([*pip, "wheel", "--no-deps", "--wheel-dir", options.out, ROOT], check=True)
+    print(f"The wheels are in {options.out}")
+
+
+if __name__ == "__main__":
+    main()

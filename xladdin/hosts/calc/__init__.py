@@ -1,0 +1,1 @@
+"""LibreOffice Calc: an extension that passes every call to a Python process of ours."""

@@ -1,0 +1,142 @@
+"""Build the .oxt from the declared functions and buttons."""
+
+import io
+import sys
+import zipfile
+from collections.abc import Iterable
+from importlib import resources
+from xml.sax.saxutils import escape
+
+import lgd_core
+from xladdin.functions import FUNCTIONS, Function
+from xladdin.hosts import buttons
+from xladdin.hosts.buttons import Button
+from xladdin.hosts.launch import ISOLATED
+
+IDENTIFIER = "org.lgd.excel"
+FILE_NAME = "lgd-excel.oxt"
+_XML = '<?xml version="1.0" encoding="UTF-8"?>\n'
+_STOP = Button("stop", "Stop", "Stops a run. Nothing is changed.")
+
+
+def method_name(function: Function) -> str:
+    """An .ods file stores this name, so it must never change."""
+    return "lgd" + function.name.removeprefix("LGD_").title().replace("_", "")
+
+
+def build(python: str = sys.executable) -> bytes:
+    own = resources.files("xladdin.hosts.calc.extension")
+    methods = {function.name: (method_name(function), function.rest is not None) for function in FUNCTIONS.values()}
+    parts = {
+        "META-INF/manifest.xml": _manifest(),
+        "description.xml": _description(),
+        "functions.idl": _idl(),
+        "lgd.components": _components(),
+        "CalcAddIns.xcu": _functions(),
+        "Addons.xcu": _menus(),
+        "WindowState.xcu": _toolbar_title(),
+        "lgd_component.py": (own / "lgd_component.py").read_text("utf-8"),
+        **{f"pythonpath/{name}": (own / name).read_text("utf-8") for name in ("lgd_ranges.py", "lgd_worker.py")},
+        "pythonpath/lgd_config.py": f"COMMAND = {[python, *ISOLATED, '-m', 'xladdin.hosts.calc.worker']!a}\nFUNCTIONS = {methods!a}\n",
+    }
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, text in parts.items():
+            archive.writestr(zipfile.ZipInfo(name, (2020, 1, 1, 0, 0, 0)), text, zipfile.ZIP_DEFLATED)
+    return buffer.getvalue()
+
+
+def _idl() -> str:
+    """LibreOffice reads type libraries from source too, so installing needs no SDK."""
+    methods = "".join(
+        f"  any {method_name(f)}([in] com::sun::star::beans::XPropertySet caller"
+        + "".join(f", [in] any a{i}" for i in range(len(f.parameters)))
+        + (", [in] sequence<any> rest" if f.rest else "")
+        + ");\n"
+        for f in FUNCTIONS.values()
+    )
+    return f"module org {{ module lgd {{ module excel {{ interface XFunctions {{\n{methods}}}; }}; }}; }};\n"
+
+
+def _manifest() -> str:
+    kinds = {"functions.idl": "uno-typelibrary;type=RDB", "lgd.components": "uno-components"}
+    kinds |= dict.fromkeys(("CalcAddIns.xcu", "Addons.xcu", "WindowState.xcu"), "configuration-data")
+    entries = "".join(f'<manifest:file-entry manifest:full-path="{path}" manifest:media-type="application/vnd.sun.star.{kind}"/>' for path, kind in kinds.items())
+    return f'{_XML}<manifest:manifest xmlns:manifest="http://openoffice.org/2001/manifest">{entries}</manifest:manifest>'
+
+
+def _description() -> str:
+    return (
+        f'{_XML}<description xmlns="http://openoffice.org/extensions/description/2006"><identifier value="{IDENTIFIER}"/>'
+        f'<version value="{lgd_core.__version__}"/><display-name><name lang="en">LGD</name></display-name></description>'
+    )
+
+
+def _components() -> str:
+    def implementation(name: str, *more: str) -> str:
+        services = "".join(f'<service name="{service}"/>' for service in (f"{IDENTIFIER}.{name}", *more))
+        return f'<implementation name="{IDENTIFIER}.{name}">{services}</implementation>'
+
+    return (
+        f'{_XML}<components xmlns="http://openoffice.org/2010/uno-components"><component loader="com.sun.star.loader.Python" uri="./lgd_component.py">'
+        f"{implementation('Functions', 'com.sun.star.sheet.AddIn')}{implementation('Buttons')}</component></components>"
+    )
+
+
+def _registry(package: str, name: str, content: str) -> str:
+    return f'{_XML}<oor:component-data xmlns:oor="http://openoffice.org/2001/registry" oor:package="org.openoffice.{package}" oor:name="{name}">{content}</oor:component-data>'
+
+
+def _node(name: str, *content: str, new: bool = True) -> str:
+    operation = ' oor:op="replace"' if new else ""
+    return f'<node oor:name="{name}"{operation}>{"".join(content)}</node>'
+
+
+def _value(name: str, value: str) -> str:
+    return f'<prop oor:name="{name}"><value>{escape(value)}</value></prop>'
+
+
+def _words(name: str, text: str) -> str:
+    return f'<prop oor:name="{name}"><value xml:lang="en-US">{escape(text)}</value></prop>'
+
+
+def _functions() -> str:
+    def entry(function: Function) -> str:
+        named = [(f"a{i}", parameter) for i, parameter in enumerate(function.parameters)] + ([("rest", function.rest)] if function.rest else [])
+        parameters = (_node(name, _words("DisplayName", p.name), _words("Description", ("Optional. " if p.optional else "Required. ") + p.kind.help)) for name, p in named)
+        return _node(
+            method_name(function),
+            _words("DisplayName", function.name),
+            _words("Description", function.summary),
+            _value("Category", "Add-In"),
+            _words("CompatibilityName", function.name),
+            _node("Parameters", *parameters, new=False),
+        )
+
+    functions = _node("AddInFunctions", *map(entry, FUNCTIONS.values()), new=False)
+    return _registry("Office", "CalcAddIns", _node("AddInInfo", _node(f"{IDENTIFIER}.Functions", functions), new=False))
+
+
+def _items(items: Iterable[Button]) -> str:
+    context = _value("Context", "com.sun.star.sheet.SpreadsheetDocument")
+    return "".join(
+        _node(
+            f"m{number:02}",
+            _words("Title", item.label),
+            context,
+            _node("Submenu", _items(item.items), new=False) if item.items else _value("URL", f"service:{IDENTIFIER}.Buttons?{item.id}") + _value("Target", "_self"),
+        )
+        for number, item in enumerate(items)
+    )
+
+
+def _menus() -> str:
+    every = [*(button for group in buttons.groups().values() for button in group), _STOP]
+    menu = _node(IDENTIFIER, _words("Title", "LGD"), _value("Context", "com.sun.star.sheet.SpreadsheetDocument"), _node("Submenu", _items(every), new=False))
+    toolbar = _node(IDENTIFIER, _items(button for button in every if not button.items))  # a toolbar has no submenus
+    return _registry("Office", "Addons", _node("AddonUI", _node("OfficeMenuBar", menu, new=False), _node("OfficeToolBar", toolbar, new=False), new=False))
+
+
+def _toolbar_title() -> str:
+    state = _node(f"private:resource/toolbar/addon_{IDENTIFIER}", _words("UIName", "LGD"), _value("Visible", "true"))
+    return _registry("Office.UI", "CalcWindowState", _node("UIElements", _node("States", state, new=False), new=False))

@@ -1,0 +1,161 @@
+"""Carry out the requests of xladdin.hosts.remote on a Calc document."""
+
+from __future__ import annotations
+
+import struct
+from typing import Any
+
+import uno
+from com.sun.star.beans import PropertyValue
+from com.sun.star.table import CellAddress
+
+ERRORS = {"#NUM!": 503, "#VALUE!": 519, "#NULL!": 521, "#REF!": 524, "#NAME?": 525, "#DIV/0!": 532, "#N/A": 32767}
+_CODES = {number: code for code, number in ERRORS.items()}
+_VALUES, _FORMULAS = 1 | 2 | 4, 16  # com.sun.star.sheet.CellFlags
+_MOST_FORMULAS = 5000
+
+
+def error_value(code: str) -> float:
+    """Calc keeps an error as a NaN whose low bits are the error's number, and takes one from an add-in too."""
+    return struct.unpack("<d", struct.pack("<Q", 0x7FF8 << 48 | ERRORS.get(code, 519)))[0]
+
+
+def epoch(document: Any) -> list[int]:
+    date = document.getPropertyValue("NullDate")
+    return [date.Year, date.Month, date.Day]
+
+
+def _letters(column: int) -> str:
+    return ("" if column < 26 else _letters(column // 26 - 1)) + chr(65 + column % 26)
+
+
+class Ranges:
+    def __init__(self, desktop: Any, document: Any) -> None:
+        self.desktop, self.document = desktop, document
+        self._staged: list[tuple[Any, Any]] = []
+        self._names: dict[str, str] = {}
+
+    def _range(self, sheet: str, top: int, left: int, rows: int, columns: int) -> Any:
+        return self.document.Sheets.getByName(sheet).getCellRangeByPosition(left, top, left + columns - 1, top + rows - 1)
+
+    def _area(self, at: Any) -> list[Any]:
+        sheet = self.document.Sheets.getByIndex(at.Sheet).Name
+        return [sheet, at.StartRow, at.StartColumn, at.EndRow - at.StartRow + 1, at.EndColumn - at.StartColumn + 1]
+
+    def _calculate(self) -> None:
+        if not self.document.isAutomaticCalculationEnabled():
+            self.document.calculate()
+
+    def sheets(self) -> Any:
+        return self.document.Sheets.ElementNames
+
+    def names(self) -> Any:
+        self._calculate()  # it is the first request, and formulas among the inputs must be current
+        names = self.document.NamedRanges
+        found = ((name, names.getByName(name).getReferredCells()) for name in names.ElementNames)
+        return [[name, *self._area(cells.RangeAddress)] for name, cells in found if cells is not None]
+
+    def extent(self, sheet: str) -> Any:
+        cursor = self.document.Sheets.getByName(sheet).createCursor()
+        cursor.gotoEndOfUsedArea(False)
+        return [cursor.RangeAddress.EndRow + 1, cursor.RangeAddress.EndColumn + 1]
+
+    def read(self, *area: Any) -> Any:
+        cells = self._range(*area)
+
+        def error(row: int, column: int) -> dict[str, str]:
+            return {"error": _CODES.get(cells.getCellByPosition(column, row).getError(), "#VALUE!")}
+
+        return [
+            [error(r, c) if value is None else value for c, value in enumerate(row)] if None in row else row
+            for r, row in enumerate(cells.getDataArray())
+        ]
+
+    def formulas(self, *area: Any) -> Any:
+        found: list[int] = []
+        for at in self._range(*area).queryContentCells(_FORMULAS).RangeAddresses:
+            for row in range(at.StartRow, min(at.EndRow + 1, at.StartRow + _MOST_FORMULAS)):
+                for column in range(at.StartColumn, at.EndColumn + 1):
+                    found += [row, column]
+        return found
+
+    def stage(self, sheet: str, top: int, left: int, rows: int, columns: int, *values: Any) -> None:
+        if self.document.Sheets.getByName(sheet).isProtected():
+            raise RuntimeError(f"The {sheet} sheet is protected. Unprotect it and try again.")
+        cells = ["" if value is None else value for value in values]
+        data = tuple(tuple(cells[i : i + columns]) for i in range(0, len(cells), columns))
+        self._staged.append((self._range(sheet, top, left, rows, columns), data))
+
+    def name(self, name: str, sheet: str, top: int, left: int, rows: int, columns: int) -> None:
+        quoted = sheet.replace("'", "''")
+        self._names[name] = f"$'{quoted}'.${_letters(left)}${top + 1}:${_letters(left + columns - 1)}${top + rows}"
+
+    def commit(self) -> None:
+        document, names = self.document, self.document.NamedRanges
+        if document.isReadonly():
+            raise RuntimeError("The workbook is read-only. Save a copy that you can edit.")
+        staged, self._staged, wanted, self._names = self._staged, [], self._names, {}
+        automatic = document.isAutomaticCalculationEnabled()
+        written: list[tuple[Any, Any]] = []
+        renamed: dict[str, str] = {}
+        document.lockControllers()
+        document.addActionLock()
+        document.enableAutomaticCalculation(False)
+        document.UndoManager.enterUndoContext("LGD")
+        try:
+            for cells, data in staged:
+                before = cells.getDataArray()
+                cells.setDataArray(data) if data else cells.clearContents(_VALUES)
+                written.append((cells, before))
+            for name, content in wanted.items():
+                if names.hasByName(name):
+                    renamed[name] = names.getByName(name).Content
+                    names.getByName(name).Content = content
+                else:
+                    names.addNewByName(name, content, CellAddress(), 0)
+        except BaseException:
+            for cells, before in reversed(written):
+                cells.setDataArray(before)
+            for name, content in renamed.items():
+                names.getByName(name).Content = content
+            raise
+        finally:
+            document.UndoManager.leaveUndoContext()
+            document.removeActionLock()
+            document.enableAutomaticCalculation(automatic)
+            document.unlockControllers()
+        self._calculate()
+
+    def selection(self) -> Any:
+        selected = self.document.CurrentSelection
+        if selected.supportsService("com.sun.star.sheet.SheetCellRanges"):
+            return [self._area(at) for at in selected.RangeAddresses]
+        if selected.supportsService("com.sun.star.sheet.SheetCell"):
+            selected = selected.Spreadsheet.createCursorByRange(selected)
+            selected.collapseToCurrentRegion()
+        return [self._area(selected.RangeAddress)] if hasattr(selected, "RangeAddress") else []
+
+    def recalculate(self) -> Any:
+        selected = self.document.CurrentSelection
+        if not selected.supportsService("com.sun.star.sheet.SheetCellRange"):
+            return ["", 0, 0]
+        cell = selected.getCellByPosition(0, 0)
+        whole = cell.Spreadsheet.createCursorByRange(cell)
+        whole.collapseToCurrentArray()
+        formula = cell.FormulaLocal
+        if "LGD_" in formula.upper():
+            modified = self.document.isModified()
+            self.document.UndoManager.lock()
+            try:  # entering the same formula again is the only way to calculate one cell
+                whole.setArrayTokens(whole.getArrayTokens()) if whole.getArrayFormula() else cell.setTokens(cell.getTokens())
+                self._calculate()
+                cell.getError()
+            finally:
+                self.document.UndoManager.unlock()
+            self.document.setModified(modified)
+        return [formula, cell.CellAddress.Row - whole.RangeAddress.StartRow, cell.CellAddress.Column - whole.RangeAddress.StartColumn]
+
+    def open(self, path: str) -> None:
+        as_new = PropertyValue()
+        as_new.Name, as_new.Value = "AsTemplate", True
+        self.document = self.desktop.loadComponentFromURL(uno.systemPathToFileUrl(path), "_blank", 0, (as_new,))

@@ -1,0 +1,1 @@
+"""Excel on Windows: a VBA add-in that reaches Python through xlwings' DLL and COM server."""

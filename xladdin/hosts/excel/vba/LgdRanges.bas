@@ -1,0 +1,224 @@
+Attribute VB_Name = "LgdRanges"
+' Carries out the requests of xladdin.hosts.remote on a workbook. Python counts rows and columns from 0.
+Option Explicit
+Option Private Module
+
+Private Const MOST_FORMULAS As Long = 5000
+
+Private book As Workbook
+Private staged As Collection
+Private stagedNames As Collection
+
+Public Sub LgdBegin(ByVal target As Workbook)
+    Set book = target
+    Set staged = New Collection
+    Set stagedNames = New Collection
+End Sub
+
+Public Function LgdPerform(ByRef request As Variant) As Variant
+    If book Is Nothing And request(0) <> "open" Then Err.Raise vbObjectError + 2, "LGD", "Open a workbook first, and enable editing."
+    Select Case request(0)
+        Case "sheets": LgdPerform = SheetNames()
+        Case "names": LgdPerform = NamedAreas()
+        Case "extent": LgdPerform = Extent(book.Worksheets(request(1)))
+        Case "read": LgdPerform = AreaAt(request, 1).Value2
+        Case "formulas": LgdPerform = FormulaCells(AreaAt(request, 1))
+        Case "stage": Stage request
+        Case "name": stagedNames.Add Array(request(1), Reference(AreaAt(request, 2)))
+        Case "commit": Commit
+        Case "selection": LgdPerform = SelectedAreas()
+        Case "recalculate": LgdPerform = Recalculate(Application.ActiveCell)
+        Case "open": LgdRelink Application.Workbooks.Add(request(1))
+        Case Else: Err.Raise vbObjectError + 2, "LGD", "The add-in is older than its Python side. Run the installer again."
+    End Select
+End Function
+
+Private Function AreaAt(ByRef request As Variant, ByVal first As Long) As Range
+    Set AreaAt = book.Worksheets(request(first)).Cells(request(first + 1) + 1, request(first + 2) + 1).Resize(request(first + 3), request(first + 4))
+End Function
+
+Private Function Reference(ByVal area As Range) As String
+    Reference = "='" & Replace(area.Worksheet.Name, "'", "''") & "'!" & area.Address
+End Function
+
+Private Function Listed(ByVal items As Collection) As Variant
+    Dim result() As Variant, item As Variant, i As Long
+    If items.Count = 0 Then Exit Function
+    ReDim result(0 To items.Count - 1)
+    For Each item In items
+        result(i) = item
+        i = i + 1
+    Next item
+    Listed = result
+End Function
+
+Private Function SheetNames() As Variant
+    Dim found As New Collection, sheet As Worksheet
+    For Each sheet In book.Worksheets
+        found.Add sheet.Name
+    Next sheet
+    SheetNames = Listed(found)
+End Function
+
+Private Function NamedAreas() As Variant
+    Dim found As New Collection, defined As Name, area As Range
+    ' This is the first request, and formulas among the inputs must be current.
+    If Application.Calculation = xlCalculationManual Then Application.Calculate
+    For Each defined In book.Names
+        Set area = Nothing
+        On Error Resume Next
+        Set area = defined.RefersToRange
+        On Error GoTo 0
+        If Not area Is Nothing Then
+            If area.Worksheet.Parent.Name = book.Name Then
+                found.Add Array(defined.Name, area.Worksheet.Name, area.Row - 1, area.Column - 1, area.Rows.Count, area.Columns.Count)
+            End If
+        End If
+    Next defined
+    NamedAreas = Listed(found)
+End Function
+
+Private Function Extent(ByVal sheet As Worksheet) As Variant
+    With sheet.UsedRange
+        Extent = Array(.Row + .Rows.Count - 1, .Column + .Columns.Count - 1)
+    End With
+End Function
+
+' HasFormula is Null for a mix. Unlike SpecialCells, it works on one cell and on a protected sheet.
+Private Function AnyFormula(ByVal area As Range) As Boolean
+    If IsNull(area.HasFormula) Then AnyFormula = True Else AnyFormula = area.HasFormula
+End Function
+
+Private Function FormulaCells(ByVal area As Range) As Variant
+    Dim found As New Collection, r As Long, c As Long
+    For c = 1 To area.Columns.Count
+        If AnyFormula(area.Columns(c)) Then
+            For r = 1 To area.Rows.Count
+                If found.Count >= 2 * MOST_FORMULAS Then Exit For
+                If area.Cells(r, c).HasFormula Then
+                    found.Add area.Row + r - 2
+                    found.Add area.Column + c - 2
+                End If
+            Next r
+        End If
+    Next c
+    FormulaCells = Listed(found)
+End Function
+
+' Excel reads text that is assigned to a cell as if it were typed. The apostrophe keeps "=A1" and "007" as they are.
+Private Function Literal(ByRef content As Variant) As Variant
+    If VarType(content) = vbString Then Literal = "'" & content Else Literal = content
+End Function
+
+Private Sub Stage(ByRef request As Variant)
+    Dim area As Range, table() As Variant, i As Long, r As Long, c As Long
+    Set area = AreaAt(request, 1)
+    If area.Worksheet.ProtectContents Then Err.Raise vbObjectError + 2, "LGD", "The " & area.Worksheet.Name & " sheet is protected. Unprotect it and try again."
+    If UBound(request) = 5 Then
+        staged.Add Array(area, Empty)
+        Exit Sub
+    End If
+    ReDim table(1 To request(4), 1 To request(5))
+    i = 6
+    For r = 1 To request(4)
+        For c = 1 To request(5)
+            table(r, c) = Literal(request(i))
+            i = i + 1
+        Next c
+    Next r
+    staged.Add Array(area, table)
+End Sub
+
+Private Sub PutBack(ByVal area As Range, ByVal before As Variant)
+    Dim r As Long, c As Long
+    If IsArray(before) Then
+        For r = 1 To UBound(before, 1)
+            For c = 1 To UBound(before, 2)
+                before(r, c) = Literal(before(r, c))
+            Next c
+        Next r
+    Else
+        before = Literal(before)
+    End If
+    area.Value2 = before
+End Sub
+
+Private Sub Commit()
+    Dim item As Variant, area As Range, before As Variant, written As New Collection, renamed As New Collection
+    Dim mode As Long, updating As Boolean, events As Boolean, cancelKey As Long, cause As String
+    mode = Application.Calculation
+    updating = Application.ScreenUpdating
+    events = Application.EnableEvents
+    cancelKey = Application.EnableCancelKey
+    On Error GoTo Failed
+    Application.EnableCancelKey = xlDisabled
+    Application.ScreenUpdating = False
+    Application.EnableEvents = False
+    Application.Calculation = xlCalculationManual
+    For Each item In staged
+        Set area = item(0)
+        ' Excel scatters an array that is assigned to filtered rows.
+        If area.Worksheet.FilterMode Then area.Worksheet.ShowAllData
+        written.Add Array(area, area.Value2)
+        If IsArray(item(1)) Then area.Value2 = item(1) Else area.ClearContents
+    Next item
+    For Each item In stagedNames
+        before = Definition(item(0))
+        book.Names.Add item(0), item(1)
+        If before <> "" Then renamed.Add Array(item(0), before)
+    Next item
+    GoTo Finish
+Failed:
+    cause = "Excel could not write the results: " & Err.Description
+    Resume Undo
+Undo:
+    On Error Resume Next
+    For Each item In written
+        PutBack item(0), item(1)
+    Next item
+    For Each item In renamed
+        book.Names.Add item(0), item(1)
+    Next item
+Finish:
+    On Error Resume Next
+    LgdBegin book
+    Application.Calculation = mode
+    If mode = xlCalculationManual And cause = "" Then Application.Calculate
+    Application.EnableEvents = events
+    Application.ScreenUpdating = updating
+    Application.EnableCancelKey = cancelKey
+    On Error GoTo 0
+    If cause <> "" Then Err.Raise vbObjectError + 2, "LGD", cause
+End Sub
+
+Private Function Definition(ByVal definedName As String) As String
+    On Error Resume Next
+    Definition = book.Names(definedName).RefersTo
+End Function
+
+Private Function SelectedAreas() As Variant
+    Dim found As New Collection, part As Range, area As Range
+    If TypeName(Application.Selection) <> "Range" Then Exit Function
+    For Each part In Application.Selection.Areas
+        If part.Rows.Count = 1 And part.Columns.Count = 1 Then Set area = part.CurrentRegion Else Set area = part
+        found.Add Array(area.Worksheet.Name, area.Row - 1, area.Column - 1, area.Rows.Count, area.Columns.Count)
+    Next part
+    SelectedAreas = Listed(found)
+End Function
+
+' The cell is late-bound, because Excel before 2021 has no SpillParent.
+Private Function Recalculate(ByVal cell As Object) As Variant
+    Dim whole As Range
+    If cell Is Nothing Then
+        Recalculate = Array("", 0, 0)
+        Exit Function
+    End If
+    Set whole = cell
+    On Error Resume Next
+    Set whole = cell.SpillParent
+    On Error GoTo 0
+    If whole Is Nothing Then Set whole = cell
+    If whole.HasArray Then Set whole = whole.CurrentArray
+    whole.Calculate
+    Recalculate = Array(whole.Cells(1, 1).Formula, cell.Row - whole.Row, cell.Column - whole.Column)
+End Function

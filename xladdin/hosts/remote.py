@@ -1,0 +1,126 @@
+"""Work with a live spreadsheet without ever calling into it.
+
+A button's action runs on a thread here. Whenever it needs the spreadsheet it hands over one request, which the
+host's own code carries out and answers. Excel's VBA and Calc's extension know the same few requests:
+
+    sheets                                    the sheets' names
+    names                                     a row for each defined name: name, sheet, top, left, rows, columns
+    extent sheet                              the rows and columns up to the last used cell
+    read sheet top left rows columns          the values
+    formulas sheet top left rows columns      the row and column of each cell with a formula, in one list
+    stage sheet top left rows columns values  keep these values, given row by row; with none, the area is cleared
+    name name sheet top left rows columns     keep this definition
+    commit                                    write all that was kept, or nothing
+    selection                                 a row for each selected area: sheet, top, left, rows, columns
+    recalculate                               work the active cell out again: its formula, and its place in its array
+    open path                                 open a copy of this file as a new workbook
+    status text, wait                         nothing
+    done kind text                            show the text. The conversation is over
+"""
+
+import datetime
+import queue
+import threading
+import traceback
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from lgd_core.errors import LgdError
+from xladdin.functions import call
+from xladdin.functions.arguments import date_system
+
+Request = list[Any]
+_PATIENCE = 0.2
+"""Seconds after which the host gets control back, to draw its status bar and see whether the user has cancelled."""
+
+
+class HostError(LgdError):
+    """The spreadsheet program could not carry out a request."""
+
+
+class _Cancelled(BaseException):
+    pass
+
+
+class Conversation:
+    def __init__(self, action: Callable[["Conversation"], tuple[str, str]], epoch: datetime.date) -> None:
+        self.epoch = epoch
+        self.heard: list[tuple[str, Any]] | None = None
+        """While it is a list, it collects the name and result of each worksheet function that is called."""
+        self._requests: queue.Queue[Request] = queue.Queue()
+        self._replies: queue.Queue[Any] = queue.Queue()
+        self._owed = False
+        threading.Thread(target=self._run, args=(action,), daemon=True).start()
+
+    def ask(self, *request: Any) -> Any:
+        """On the action's thread: have the host carry this out."""
+        self._requests.put(list(request))
+        reply = self._replies.get()
+        if isinstance(reply, BaseException):
+            raise reply
+        return reply
+
+    def resume(self, reply: Any = None) -> Request:
+        """On the host's side: answer the last request, and get the next."""
+        if self._owed:
+            self._replies.put(reply)
+        try:
+            request = self._requests.get(timeout=_PATIENCE)
+        except queue.Empty:
+            request = ["wait"]
+        self._owed = request[0] not in ("wait", "done")
+        return request
+
+    def cancel(self) -> None:
+        self._replies.put(_Cancelled())
+
+    def _run(self, action: Callable[["Conversation"], tuple[str, str]]) -> None:
+        try:
+            outcome = action(self)
+        except _Cancelled:
+            return
+        except LgdError as error:
+            outcome = "error", str(error)
+        except MemoryError:
+            outcome = "error", "There is not enough memory for inputs of this size. Nothing was changed."
+        except Exception as error:
+            where = traceback.extract_tb(error.__traceback__)[-1]
+            outcome = "error", f"An internal error, which is a fault in lgd-excel: {error!r} in {where.name}, line {where.lineno}."
+        self._requests.put(["done", *outcome])
+
+
+class Endpoint:
+    """What a host's messages reach: cell calls, and the steps of one button at a time."""
+
+    def __init__(self) -> None:
+        self._conversation: Conversation | None = None
+
+    def call(self, name: str, arguments: Sequence[Any], epoch: datetime.date) -> Any:
+        token = date_system.set(epoch)
+        try:
+            result = call(name, *arguments)
+        finally:
+            date_system.reset(token)
+        if self._conversation and self._conversation.heard is not None:
+            self._conversation.heard.append((name, result))
+        return result
+
+    def start(self, button: str, epoch: datetime.date) -> Request:
+        def action(conversation: Conversation) -> tuple[str, str]:
+            from xladdin.hosts.actions import press
+
+            return press(button, conversation)
+
+        self.cancel()
+        self._conversation = Conversation(action, epoch)
+        return self._conversation.resume()
+
+    def resume(self, reply: Any = None, failure: str = "") -> Request:
+        if self._conversation is None:
+            return ["done", "error", "Python stopped during the run and has been started again. Nothing was changed. Press the button again."]
+        return self._conversation.resume(HostError(failure) if failure else reply)
+
+    def cancel(self) -> None:
+        if self._conversation:
+            self._conversation.cancel()
+        self._conversation = None

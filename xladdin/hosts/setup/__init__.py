@@ -1,0 +1,1 @@
+"""Put the add-ins in place, check them, and take them away again."""
