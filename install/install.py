@@ -34,8 +34,27 @@ def fill(environment: Path) -> Path:
     wheels, signed = HERE / "wheels", HERE / "lgd-excel.xlam"
     own = sorted(wheels.glob("lgd_excel-*.whl"), key=os.path.getmtime)
     source = [*(["--no-index", "--find-links", wheels] if wheels.is_dir() else []), own[-1] if own else HERE.parent]
-    step("Installing lgd-excel", python, "-I", "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--no-compile", *source)
-    step("Installing the add-ins", python, "-I", "-m", "xladdin", "install", *(["--addin", signed] if signed.exists() else []))
+    step(
+        "Installing lgd-excel",
+        python,
+        "-I",
+        "-m",
+        "pip",
+        "install",
+        "--quiet",
+        "--disable-pip-version-check",
+        "--no-compile",
+        *source,
+    )
+    step(
+        "Installing the add-ins",
+        python,
+        "-I",
+        "-m",
+        "xladdin",
+        "install",
+        *(["--addin", signed] if signed.exists() else []),
+    )
     return scripts
 
 

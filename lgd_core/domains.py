@@ -36,12 +36,18 @@ class Domain:
     def holds_throughout(self, x: Floats) -> bool:
         if isinstance(x, float):
             return bool(self.holds(float(x)))
-        # Two reductions settle the usual case without building a mask.
-        return (
-            x.size == 0
-            or (not np.isnan(low := x.min()) and self.holds(low) and self.holds(x.max()))
-            or (bool(self.holds(x).all()))
-        )
+        if not x.size:
+            return True
+        # Floats from 0 up are ordered as their bits are, and a negative or a NaN has larger bits than any of them.
+        if (
+            self.low == 0
+            and not self.above
+            and x.view(np.uint64).max() <= np.float64(min(self.high, 1e308)).view(np.uint64)
+        ):
+            return True
+        if self == REAL:
+            return bool(np.isfinite(x).all())
+        return (not np.isnan(low := x.min()) and self.holds(low) and self.holds(x.max())) or bool(self.holds(x).all())
 
     def or_absent(self) -> "Domain":
         return replace(self, optional=True)

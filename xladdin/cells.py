@@ -88,7 +88,7 @@ def column_number(letters: str) -> int:
 
 
 def sheet_prefix(sheet: str) -> str:
-    plain = re.fullmatch(r"[A-Za-z_]{4,}", sheet)
+    plain = re.fullmatch(r"[A-Za-z_]{4,}\d*", sheet)
     return f"{sheet}!" if plain else "'" + sheet.replace("'", "''") + "'!"
 
 
@@ -139,8 +139,8 @@ class Area:
 
     @property
     def address(self) -> str:
-        if (self.rows, self.columns) == (SHEET_ROWS, SHEET_COLUMNS):
-            return f"$1:${SHEET_ROWS}"
+        if self.rows == SHEET_ROWS:
+            return f"${column_letters(self.left)}:${column_letters(self.right - 1)}"
         return f"${column_letters(self.left)}${self.top + 1}:${column_letters(self.right - 1)}${self.bottom}"
 
     def __str__(self) -> str:

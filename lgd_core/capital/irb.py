@@ -43,7 +43,7 @@ Turnover = Annotated[Floats, NON_NEGATIVE.or_absent()]
 Elbe = Annotated[Floats, LOSS_RATE.or_absent()]
 
 
-def _codes(asset_class: Any) -> Any:
+def class_codes(asset_class: Any) -> Any:
     """Asset classes, given as names or as members of `AssetClass`, as integers."""
     if isinstance(asset_class, AssetClass):
         return int(asset_class)
@@ -58,18 +58,25 @@ def _codes(asset_class: Any) -> Any:
     return codes[()]
 
 
-def _correlation(pd: Floats, code: Any, turnover: Floats) -> Floats:
+def _correlation(pd: Floats, code: Any, turnover: Floats, large_financial: Any) -> Floats:
     correlation = _AT_ZERO[code] + _SLOPE[code] * np.expm1(-_PACE[code] * pd)
     if anywhere(turnover < 50):
         small = (50 - np.maximum(np.fmin(turnover, 50.0), 5.0)) / 45
         correlation = correlation - 0.04 * small * (code == int(AssetClass.corporate))
+    if anywhere(large_financial):
+        correlation = correlation * (1 + 0.25 * (large_financial & (code == int(AssetClass.corporate))))
     return correlation
 
 
 @formula
-def asset_correlation(pd: Share, asset_class: Any, turnover: Turnover = math.nan) -> Floats:
-    """The supervisory correlation R. A corporate's `turnover`, in millions of euros, lowers it below 50."""
-    return _correlation(pd, _codes(asset_class), turnover)
+def asset_correlation(
+    pd: Share, asset_class: Any, turnover: Turnover = math.nan, large_financial: Any = False
+) -> Floats:
+    """The supervisory correlation R. A corporate's `turnover`, in millions of euros, lowers it below 50.
+
+    It is a quarter higher for a large or unregulated financial institution.
+    """
+    return _correlation(pd, class_codes(asset_class), turnover, large_financial)
 
 
 @formula
@@ -80,14 +87,15 @@ def capital_requirement(
     elbe: Elbe = math.nan,
     maturity: Years = 2.5,
     turnover: Turnover = math.nan,
+    large_financial: Any = False,
 ) -> Floats:
     """K, the capital per unit of exposure.
 
     A PD of 1 marks a default, where K = max(0, LGD − ELBE). With no ELBE that is 0, the formula's own limit.
     Maturity counts for corporates only, and is held between 1 and 5 years.
     """
-    code = _codes(asset_class)
-    r = _correlation(pd, code, turnover)
+    code = class_codes(asset_class)
+    r = _correlation(pd, code, turnover, large_financial)
     k = lgd * np.maximum(ndtr((ndtri(pd) + np.sqrt(r) * _WORST_FACTOR) / np.sqrt(1 - r)) - pd, 0.0)
     corporate = code == int(AssetClass.corporate)
     if anywhere(corporate):
@@ -110,6 +118,7 @@ def risk_weight(
     elbe: Floats = math.nan,
     maturity: Floats = 2.5,
     turnover: Floats = math.nan,
+    large_financial: Any = False,
 ) -> Floats:
     """12.5 × K, as a fraction of the exposure: 0.25 is 25%."""
-    return 12.5 * capital_requirement(pd, lgd, asset_class, elbe, maturity, turnover)
+    return 12.5 * capital_requirement(pd, lgd, asset_class, elbe, maturity, turnover, large_financial)

@@ -26,10 +26,11 @@ def multifactor_lgd(
 
     Each x and change is a mean yearly rate of change over the downturn, so falling GDP means fewer cures.
     """
-    not_cured = np.minimum(np.maximum(1 - cure_rate - gdp_change - employment_change, 0.0), 1.0)
     severity = lgd_not_cured + beta1 * x1 + beta2 * x2
-    refuse(
-        ~((severity > -1e-12) & (severity <= LOSS_RATE.high)),
-        "lgd_not_cured + beta1·x1 + beta2·x2 is outside 0% to 200%. Check the signs and the units of the betas.",
-    )
-    return not_cured * np.maximum(severity, 0.0)
+    if not LOSS_RATE.holds_throughout(severity):
+        reason = (
+            "lgd_not_cured + beta1·x1 + beta2·x2 is outside 0% to 200%. Check the signs and the units of the betas."
+        )
+        refuse(~((severity > -1e-12) & (severity <= LOSS_RATE.high)), reason)
+        severity = np.maximum(severity, 0.0)
+    return np.clip(1 - cure_rate - gdp_change - employment_change, 0.0, 1.0) * severity

@@ -68,6 +68,10 @@ class Fields:
             return [name]
         return list(dict.fromkeys(lack for source in self._recipes[name][0] for lack in self.missing(source)))
 
+    def ingredients(self, name: str) -> tuple[str, ...]:
+        """The fields that a derived field is worked out from."""
+        return self._recipes[name][0]
+
     def sources(self, name: str) -> list[str]:
         """The table's columns that this field comes from."""
         if name in self.loans:

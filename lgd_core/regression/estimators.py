@@ -60,7 +60,7 @@ def _maximise(
     for _ in range(30):
         gradient, information = slope(theta)
         try:
-            step = np.linalg.solve(information, gradient)
+            step = np.asarray(np.linalg.solve(information, gradient), dtype=float)
         except np.linalg.LinAlgError:
             break
         if np.abs(step).max() < 1e-7:
@@ -116,7 +116,7 @@ class Logit:
             return x.T @ (self.y * q - (1 - self.y) * p), _weighted_gram(x, p * q)
 
         beta, information, value = _maximise(log_likelihood, slope, np.zeros(x.shape[1]) if start is None else start)
-        covariance = np.linalg.inv(information)
+        covariance = np.asarray(np.linalg.inv(information), dtype=float)
         if self.fractional:
             covariance = covariance @ _weighted_gram(x, (self.y - expit(x @ beta)) ** 2) @ covariance
         return Estimate(beta, covariance, -2 * value)

@@ -112,7 +112,7 @@ def select(
         except SeparationError as error:
             if not active:
                 raise FitError("The outcome does not vary enough to fit a model. Check the outcome columns.") from None
-            runaway = max(active, key=lambda i: np.abs(error.direction[places[i]]).max())
+            runaway = active[int(np.argmax([np.abs(error.direction[places[i]]).max() for i in active]))]
             reject(
                 blocks[runaway],
                 "causes separation: it predicts the outcome perfectly, so it was probably recorded after default. Exclude it.",

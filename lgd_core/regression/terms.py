@@ -1,6 +1,7 @@
 """A fitted linear predictor as a list of terms, each of which is one readable row."""
 
 import math
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
@@ -50,9 +51,9 @@ class Term:
 
 
 def level_key(level: Any) -> str:
-    """What two spellings of one category share: case and spacing do not count, and 2.0 is "2"."""
+    """What two spellings of one category share: case, spacing and Unicode form do not count, and 2.0 is "2"."""
     text = f"{level:.15g}" if isinstance(level, float) else str(level)
-    return "".join(text.casefold().split())
+    return "".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
 def factorize(values: "pd.Series[Any]") -> tuple[Ints, list[str]]:

@@ -34,5 +34,17 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
 
 
-for _command in (books.demo, books.new, run.run, books.refit, books.score, books.export, books.portable, setup.install, setup.uninstall, setup.doctor, setup.serve):
+for _command in (
+    books.demo,
+    books.new,
+    run.run,
+    books.refit,
+    books.score,
+    books.export,
+    books.portable,
+    setup.install,
+    setup.uninstall,
+    setup.doctor,
+    setup.serve,
+):
     main.add_command(_command)

@@ -8,8 +8,18 @@ from xladdin.cells import InputError
 
 
 @click.command()
-@click.option("--build-only", type=click.Path(file_okay=False, path_type=Path), metavar="DIR", help="Write the .xlam, the .oxt and the xlwings module here, and install nothing.")
-@click.option("--addin", type=click.Path(exists=True, dir_okay=False, path_type=Path), metavar="SIGNED.xlam", help="Install this signed copy of the add-in.")
+@click.option(
+    "--build-only",
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="DIR",
+    help="Write the .xlam, the .oxt and the xlwings module here, and install nothing.",
+)
+@click.option(
+    "--addin",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    metavar="SIGNED.xlam",
+    help="Install this signed copy of the add-in.",
+)
 def install(build_only: Path | None, addin: Path | None) -> None:
     """Add the functions and buttons to Excel and LibreOffice Calc, for this user."""
     from xladdin.hosts.setup import install as setup

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 from xladdin.cells import Rows, shown
 from xladdin.functions.arguments import Argument
@@ -55,7 +55,7 @@ class Function:
     parameters: tuple[Parameter, ...]
     rest: Parameter | None
     """Any number of further arguments, which are passed on unread."""
-    gives_table: bool
+    gives: Literal["numbers", "table", "text"]
     example: Example
     body: Callable[..., Any]
 
@@ -71,7 +71,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 def cell_function(name: str, example: Example) -> Callable[[F], F]:
     """Annotate each parameter with its `Argument`. The docstring's first paragraph is the function wizard's help.
 
-    A function annotated to return Rows gives a table, and its single-value arguments must be single cells.
+    A function annotated to return Rows gives a table, and one that returns str gives one text. Their single-value arguments must be single cells.
     Any other gets arrays where the caller gave ranges, and returns a value for each element.
     """
 
@@ -89,7 +89,11 @@ def cell_function(name: str, example: Example) -> Callable[[F], F]:
             details,
             tuple(parameters),
             rest,
-            signature.return_annotation == Rows,
+            "table"
+            if signature.return_annotation == Rows
+            else "text"
+            if signature.return_annotation is str
+            else "numbers",
             example,
             body,
         )

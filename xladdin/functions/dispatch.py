@@ -37,11 +37,12 @@ def _call(function: Function, args: tuple[Any, ...]) -> Any:
     count = len(function.parameters)
     if len(args) > count and not function.rest:
         raise InputError(f"There are {len(args)} arguments, but the function is {function.usage}.")
-    values, ranges = [], {}
+    values: list[Any] = []
+    ranges = {}
     for position, (parameter, given) in enumerate(zip_longest(function.parameters, args[:count])):
         if isinstance(given, list | tuple | np.ndarray):
             given = _rectangle(given)
-            if not parameter.kind.whole and not (function.gives_table or function.rest):
+            if not parameter.kind.whole and function.gives == "numbers":
                 ranges[position] = given
                 values.append(None)
                 continue
@@ -59,7 +60,7 @@ def _call(function: Function, args: tuple[Any, ...]) -> Any:
         if ranges:
             return _for_each(function, values, ranges)
         result = function.body(*values, *args[count:])
-    return [[_cell(value) for value in row] for row in result] if function.gives_table else _cell(result)
+    return [[_cell(value) for value in row] for row in result] if function.gives == "table" else _cell(result)
 
 
 def _cell(value: Any) -> Any:
@@ -122,7 +123,7 @@ def _read_range(parameter: Parameter, rows: Rows, errors: list[CellError]) -> tu
         values = np.array(cells)
         doubtful = np.flatnonzero(~kind.domain.holds(values)).tolist()
     else:
-        values, doubtful = np.zeros(len(cells), dtype=kind.dtype), range(len(cells))
+        values, doubtful = np.zeros(len(cells), dtype=kind.dtype), list(range(len(cells)))
     seen: dict[tuple[type, Any], tuple[Any, int]] = {}
     for position in doubtful:
         cell = cells[position]

@@ -31,7 +31,10 @@ def press(button: str, host: Conversation) -> Outcome:
         "portable": ("LGD portable", portable.build),
         "self_test": ("LGD self-test", gallery.self_test),
         "help": ("LGD functions", gallery.gallery),
-        **{f"new_{name}": (f"LGD {name}", lambda name=name: workbooks.blank_template(jobs.job(name)).data()) for name in jobs.JOB_NAMES},  # type: ignore[misc]
+        **{
+            f"new_{name}": (f"LGD {name}", lambda name=name: workbooks.blank_template(jobs.job(name)).data())
+            for name in jobs.JOB_NAMES
+        },
     }
     if button not in makers:
         raise InputError(f'The add-in has a button "{button}" that this release lacks. Run the installer again.')
@@ -59,12 +62,18 @@ def _fit_selection(host: Conversation, book: LiveBook) -> Outcome:
     job = jobs.job("model")
     grids = [book.read(as_area(row)) for row in host.ask("selection") or ()]
     if not 1 <= len(grids) <= 2 or min(grid.height for grid in grids) < 2:
-        raise InputError("Select the loans with their header row. To follow house prices, hold Ctrl and select the index too.")
+        raise InputError(
+            "Select the loans with their header row. To follow house prices, hold Ctrl and select the index too."
+        )
     if len(grids) == 2 and (recognise := job.tables[0].recognise) and not recognise(grids[0]):
         grids.reverse()
     # A template's own index, settings and column names apply to loans that are selected in it.
-    own = [table for table in job.inputs[1:] if table.sheet_name in book.names()] if "model_table" in book.names() else []
-    given = {table.name: book.read(Area(book.names()[table.sheet_name].sheet)) for table in own if table.name != "drivers"}
+    own = (
+        [table for table in job.inputs[1:] if table.sheet_name in book.names()] if "model_table" in book.names() else []
+    )
+    given = {
+        table.name: book.read(Area(book.names()[table.sheet_name].sheet)) for table in own if table.name != "drivers"
+    }
     report = job.run(Request.of(job, given | dict(zip(("loans", "hpi"), grids, strict=False)), progress=book.progress))
     book.progress("Writing the new workbook")
     _open(host, "LGD model", lambda path: workbooks.save_run(report, path))
@@ -83,5 +92,11 @@ def _explain(host: Conversation) -> Outcome:
         if reason := explanation(result, int(row), int(column)):
             return "warning", f"{name}: {reason}"
     if heard:
-        return "info", "The LGD_ functions in this cell give no error. If the cell shows one, it comes from the rest of the formula."
-    return "warning", "The function was not reached. Either a cell that it reads holds an error, or the function's name is misspelt."
+        return (
+            "info",
+            "The LGD_ functions in this cell give no error. If the cell shows one, it comes from the rest of the formula.",
+        )
+    return (
+        "warning",
+        "The function was not reached. Either a cell that it reads holds an error, or the function's name is misspelt.",
+    )

@@ -53,7 +53,11 @@ class LiveBook:
             columns = [column.converted(self._plain) for column in block.columns]
             for part in _chunks(block.area):
                 rows = slice(part.top - block.area.top, part.bottom - block.area.top)
-                self._ask("stage", *astuple(part), *chain.from_iterable(zip(*(column.take(rows).values() for column in columns), strict=True)))
+                self._ask(
+                    "stage",
+                    *astuple(part),
+                    *chain.from_iterable(zip(*(column.take(rows).values() for column in columns), strict=True)),
+                )
         for name, area in changes.names.items():
             if self.names().get(name) != area:
                 self._ask("name", name, *astuple(area))

@@ -85,7 +85,10 @@ class Conversation:
             outcome = "error", "There is not enough memory for inputs of this size. Nothing was changed."
         except Exception as error:
             where = traceback.extract_tb(error.__traceback__)[-1]
-            outcome = "error", f"An internal error, which is a fault in lgd-excel: {error!r} in {where.name}, line {where.lineno}."
+            outcome = (
+                "error",
+                f"An internal error, which is a fault in lgd-excel: {error!r} in {where.name}, line {where.lineno}.",
+            )
         self._requests.put(["done", *outcome])
 
 
@@ -117,7 +120,11 @@ class Endpoint:
 
     def resume(self, reply: Any = None, failure: str = "") -> Request:
         if self._conversation is None:
-            return ["done", "error", "Python stopped during the run and has been started again. Nothing was changed. Press the button again."]
+            return [
+                "done",
+                "error",
+                "Python stopped during the run and has been started again. Nothing was changed. Press the button again.",
+            ]
         return self._conversation.resume(HostError(failure) if failure else reply)
 
     def cancel(self) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from xladdin.cells import SHEET_COLUMNS, Area
 from xladdin.jobs.layout import Result, Sheet
 from xladdin.jobs.settings import Setting
 from xladdin.tables.grid import Grid
@@ -38,13 +39,21 @@ class Input:
 
     @property
     def sheet_name(self) -> str:
-        """The defined name that covers the whole sheet, and so finds it after it is renamed."""
+        """The defined name that covers the sheet's columns, and so finds it after it is renamed."""
         return f"{self.name}_sheet"
 
     @property
     def range_name(self) -> str:
         """The defined name that covers the cells of the last run."""
         return f"{self.name}_input"
+
+    def names(self, sheet: str, grid: Grid) -> dict[str, Area]:
+        """Calc is slow to watch all 16,384 columns, so the first name stops well to the right of the table."""
+        width = max(len(grid.columns), 1)
+        return {
+            self.sheet_name: Area(sheet, columns=min(width + 100, SHEET_COLUMNS)),
+            self.range_name: Area(sheet, 0, 0, max(grid.height, 1), width),
+        }
 
 
 @dataclass(frozen=True)

@@ -37,10 +37,17 @@ class Request:
             if grid is not None and (name == "settings" or (grid.filled() > 0).sum() > 1)
         }
         for table in job.tables:
-            if table.required and table.name not in grids:
-                place = grid.place if (grid := given.get(table.name)) else f"--{table.name}"
+            # An optional sheet may be left empty, but an empty file is an export that failed.
+            from_file = (
+                (grid := given.get(table.name)) is not None
+                and grid.from_file
+                and table.default is None
+                and bool(table.fields)
+            )
+            if (table.required or from_file) and table.name not in grids:
+                place = grid.place if grid else f"--{table.name}"
                 raise InputError(
-                    f"{place}: there are no {table.name}. {table.help} It needs a header row, and rows under it."
+                    f"{place}: there is no {table.name} table. {table.help} It needs a header row, and rows under it."
                 )
             if table.default and table.name not in grids:
                 grids[table.name] = table.default()

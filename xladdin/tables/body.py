@@ -52,10 +52,9 @@ def _continues_header(grid: Grid, row: int, typed_columns: Sequence[int]) -> boo
     """A row of units or descriptions: words wherever numbers and dates belong, and nothing else."""
     if row + 1 >= grid.height or not all(isinstance(cell, str | None) for cell in grid.row(row)):
         return False
-    cells = [cell for i in typed_columns if (cell := grid.columns[i][row]) and not is_missing(cell)]
-    return len(cells) > 1 and not any(
-        as_error(cell) or re.search(r"[1-9]", cell) or read_number(cell).point == 0 for cell in cells
-    )
+    cells = [cell for i in typed_columns if (cell := grid.columns[i][row])]
+    worded = len(cells) > 1 and not all(map(is_missing, cells))
+    return worded and not any(as_error(cell) or re.search(r"[1-9]|^\W*0", cell) for cell in grid.row(row) if cell)
 
 
 def _repeats(grid: Grid, header: Header, named: list[int]) -> list[int]:

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import unicodedata
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,7 +73,7 @@ def read_date(value: Any, epoch: datetime.date) -> Stamp:
         return Stamp(day, day)
     if not isinstance(value, str):
         return Stamp()
-    text = _TIME.sub("", " ".join(value.casefold().split()).removeprefix("'"))
+    text = _TIME.sub("", " ".join(unicodedata.normalize("NFKC", value).casefold().split()).removeprefix("'"))
     if re.fullmatch(r"[1-9][0-9]{3,7}(\.0+)?|[1-9][0-9]{4}\.[0-9]+", text):
         days, months = from_numbers(np.array([float(text)]), epoch)
         return Stamp() if np.isnan(days[0]) else Stamp(float(days[0]), float(days[0]), int(months[0]))

@@ -130,6 +130,7 @@ class Grid:
     widths: Ints | None = None
     """The number of fields on each line of a text file whose lines differ in that."""
     transposed: bool = False
+    from_file: bool = False
     notes: tuple[str, ...] = ()
     """What the reader had to assume."""
 
@@ -154,7 +155,10 @@ class Grid:
 
     def filled(self) -> Ints:
         """The number of cells with content in each row."""
-        return sum((column.filled for column in self.columns), np.zeros(self.height, dtype=np.intp))
+        counts = np.zeros(self.height, dtype=np.intp)
+        for column in self.columns:
+            counts += column.filled
+        return counts
 
     def trimmed(self) -> "Grid":
         """Without the blank rows and columns at the end, which a whole-column reference brings."""

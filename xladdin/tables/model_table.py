@@ -84,7 +84,7 @@ def from_grid(grid: Grid) -> LgdModel:
         elif part == "rule":
             if name in rules:
                 raise InputError(f"{entry.at('term')}: the rule {name} is given twice.")
-            rules[entry.choice("term", list(_RULES))] = entry.rule()
+            rules[name] = entry.rule()
         elif part == "about":
             about[name] = entry.text("note")
         else:
@@ -152,7 +152,7 @@ class _Entry:
         return self.text(column)
 
     def rule(self) -> float | bool:
-        domain = _RULES[self.text("term")]["domain"]
+        domain = _RULES[self.choice("term", list(_RULES))]["domain"]
         if domain is None:
             if (flag := FLAGS.get(self.text("value").casefold())) is None:
                 raise self._fail("value", "yes or no")

@@ -27,7 +27,7 @@ _DRESSED = re.compile(
     rf" ?(?P<percent>%)? ?(?P<c>[-)])? ?(?:{_CURRENCY})? ?(?P<d>[-)])?(?P<late_percent>%)?",
     re.ASCII,
 )
-_SPELLINGS = str.maketrans("\u00a0\u202f\u2009\t−–’％", "    --'%")
+_SPELLINGS = str.maketrans("\u00a0\u202f\u2009\t−–’％．，－０１２３４５６７８９", "    --'%.,-0123456789")
 
 
 def _grammar(decimal: str, group: str) -> re.Pattern[str]:

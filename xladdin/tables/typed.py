@@ -82,7 +82,7 @@ class ColumnReader:
     def flags(self, index: int) -> Typed:
         cells = self.cells(index)
         numbers = np.where((cells.numbers == 0) | (cells.numbers == 1), cells.numbers, np.nan)
-        spellings = FLAGS | {"1": 1.0, "0": 0.0, "1.0": 1.0, "0.0": 0.0}
+        spellings = FLAGS | {f"{n}{zeros}": float(n) for n in (0, 1) for zeros in ("", ".0", ",0", ".00", ",00")}
         values = _merge(cells, numbers, [spellings.get(str(v).strip().casefold()) for v in cells.others])
         return Typed(values, _faults(cells, values, "not yes or no"))
 
@@ -107,14 +107,17 @@ class ColumnReader:
         cells = self.cells(index)
         counts = np.bincount(cells.codes + 1, minlength=len(cells.others) + 1)[1:]
         votes = dict.fromkeys(("number", "date", "flag", "label"), 0.0)
+        padded = 0
         step = max(1, len(cells.others) // _GLANCE)
         for value, count in zip(cells.others[::step], counts[::step].tolist(), strict=True):
             if is_missing(value) or as_error(value):
                 continue
             if isinstance(value, str) and _LEADING_ZERO.fullmatch(value.strip()):
-                return "label"
+                padded += count * step
             votes[self._kind_of(value)] += count * step
         votes["number"] += int((~np.isnan(cells.numbers)).sum())
+        if padded > 0.02 * sum(votes.values()):  # codes, such as postcodes, and not one stray zero
+            return "label"
         if votes["flag"] and not (
             votes["label"] or votes["date"] or self.flags(index).faults.get("not yes or no") is not None
         ):
@@ -172,7 +175,8 @@ def _merge(cells: Column, numbers: Array, parsed: list[float | None]) -> Array:
 
 def _errors(cells: Column) -> dict[str, Mask]:
     reasons = [
-        error and (error.reason or "an error. Correct or clear the cell") for error in map(as_error, cells.others)
+        (error.reason or "an error. Correct or clear the cell") if error else ""
+        for error in map(as_error, cells.others)
     ]
     return {reason: cells.spread((r == reason for r in reasons), False) for reason in dict.fromkeys(reasons) if reason}
 

@@ -1,8 +1,6 @@
 """Build the .oxt from the declared functions and buttons."""
 
-import io
 import sys
-import zipfile
 from collections.abc import Iterable
 from importlib import resources
 from xml.sax.saxutils import escape
@@ -11,7 +9,9 @@ import lgd_core
 from xladdin.functions import FUNCTIONS, Function
 from xladdin.hosts import buttons
 from xladdin.hosts.buttons import Button
+from xladdin.hosts.calc.type_library import type_library
 from xladdin.hosts.launch import ISOLATED
+from xladdin.hosts.package import zipped
 
 IDENTIFIER = "org.lgd.excel"
 FILE_NAME = "lgd-excel.oxt"
@@ -26,11 +26,14 @@ def method_name(function: Function) -> str:
 
 def build(python: str = sys.executable) -> bytes:
     own = resources.files("xladdin.hosts.calc.extension")
-    methods = {function.name: (method_name(function), function.rest is not None) for function in FUNCTIONS.values()}
-    parts = {
+    methods = {
+        function.name: (method_name(function), function.rest is not None, function.gives == "text")
+        for function in FUNCTIONS.values()
+    }
+    parts: dict[str, str | bytes] = {
         "META-INF/manifest.xml": _manifest(),
         "description.xml": _description(),
-        "functions.idl": _idl(),
+        "functions.rdb": _types(),
         "lgd.components": _components(),
         "CalcAddIns.xcu": _functions(),
         "Addons.xcu": _menus(),
@@ -39,30 +42,32 @@ def build(python: str = sys.executable) -> bytes:
         **{f"pythonpath/{name}": (own / name).read_text("utf-8") for name in ("lgd_ranges.py", "lgd_worker.py")},
         "pythonpath/lgd_config.py": f"COMMAND = {[python, *ISOLATED, '-m', 'xladdin.hosts.calc.worker']!a}\nFUNCTIONS = {methods!a}\n",
     }
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as archive:
-        for name, text in parts.items():
-            archive.writestr(zipfile.ZipInfo(name, (2020, 1, 1, 0, 0, 0)), text, zipfile.ZIP_DEFLATED)
-    return buffer.getvalue()
+    return zipped(parts)
 
 
-def _idl() -> str:
-    """LibreOffice reads type libraries from source too, so installing needs no SDK."""
-    methods = "".join(
-        f"  any {method_name(f)}([in] com::sun::star::beans::XPropertySet caller"
-        + "".join(f", [in] any a{i}" for i in range(len(f.parameters)))
-        + (", [in] sequence<any> rest" if f.rest else "")
-        + ");\n"
-        for f in FUNCTIONS.values()
-    )
-    return f"module org {{ module lgd {{ module excel {{ interface XFunctions {{\n{methods}}}; }}; }}; }};\n"
+def _types() -> bytes:
+    """Calc fills in a first parameter of this type with the calling document. An `any` may be left out.
+
+    Python's bridge cannot put rows inside an `any`, so a function that may give an array always gives rows.
+    """
+
+    def signature(function: Function) -> tuple[str, list[tuple[str, str]]]:
+        own = [(f"a{i}", "any") for i in range(len(function.parameters))] + [("rest", "[]any")] * bool(function.rest)
+        return "any" if function.gives == "text" else "[][]any", [("caller", "com.sun.star.beans.XPropertySet"), *own]
+
+    return type_library(f"{IDENTIFIER}.XFunctions", {method_name(f): signature(f) for f in FUNCTIONS.values()})
 
 
 def _manifest() -> str:
-    kinds = {"functions.idl": "uno-typelibrary;type=RDB", "lgd.components": "uno-components"}
+    kinds = {"functions.rdb": "uno-typelibrary;type=RDB", "lgd.components": "uno-components"}
     kinds |= dict.fromkeys(("CalcAddIns.xcu", "Addons.xcu", "WindowState.xcu"), "configuration-data")
-    entries = "".join(f'<manifest:file-entry manifest:full-path="{path}" manifest:media-type="application/vnd.sun.star.{kind}"/>' for path, kind in kinds.items())
-    return f'{_XML}<manifest:manifest xmlns:manifest="http://openoffice.org/2001/manifest">{entries}</manifest:manifest>'
+    entries = "".join(
+        f'<manifest:file-entry manifest:full-path="{path}" manifest:media-type="application/vnd.sun.star.{kind}"/>'
+        for path, kind in kinds.items()
+    )
+    return (
+        f'{_XML}<manifest:manifest xmlns:manifest="http://openoffice.org/2001/manifest">{entries}</manifest:manifest>'
+    )
 
 
 def _description() -> str:
@@ -102,8 +107,17 @@ def _words(name: str, text: str) -> str:
 
 def _functions() -> str:
     def entry(function: Function) -> str:
-        named = [(f"a{i}", parameter) for i, parameter in enumerate(function.parameters)] + ([("rest", function.rest)] if function.rest else [])
-        parameters = (_node(name, _words("DisplayName", p.name), _words("Description", ("Optional. " if p.optional else "Required. ") + p.kind.help)) for name, p in named)
+        named = [(f"a{i}", parameter) for i, parameter in enumerate(function.parameters)] + (
+            [("rest", function.rest)] if function.rest else []
+        )
+        parameters = (
+            _node(
+                name,
+                _words("DisplayName", p.name),
+                _words("Description", ("Optional. " if p.optional else "Required. ") + p.kind.help),
+            )
+            for name, p in named
+        )
         return _node(
             method_name(function),
             _words("DisplayName", function.name),
@@ -124,7 +138,9 @@ def _items(items: Iterable[Button]) -> str:
             f"m{number:02}",
             _words("Title", item.label),
             context,
-            _node("Submenu", _items(item.items), new=False) if item.items else _value("URL", f"service:{IDENTIFIER}.Buttons?{item.id}") + _value("Target", "_self"),
+            _node("Submenu", _items(item.items), new=False)
+            if item.items
+            else _value("URL", f"service:{IDENTIFIER}.Buttons?{item.id}") + _value("Target", "_self"),
         )
         for number, item in enumerate(items)
     )
@@ -132,9 +148,20 @@ def _items(items: Iterable[Button]) -> str:
 
 def _menus() -> str:
     every = [*(button for group in buttons.groups().values() for button in group), _STOP]
-    menu = _node(IDENTIFIER, _words("Title", "LGD"), _value("Context", "com.sun.star.sheet.SpreadsheetDocument"), _node("Submenu", _items(every), new=False))
+    menu = _node(
+        IDENTIFIER,
+        _words("Title", "LGD"),
+        _value("Context", "com.sun.star.sheet.SpreadsheetDocument"),
+        _node("Submenu", _items(every), new=False),
+    )
     toolbar = _node(IDENTIFIER, _items(button for button in every if not button.items))  # a toolbar has no submenus
-    return _registry("Office", "Addons", _node("AddonUI", _node("OfficeMenuBar", menu, new=False), _node("OfficeToolBar", toolbar, new=False), new=False))
+    return _registry(
+        "Office",
+        "Addons",
+        _node(
+            "AddonUI", _node("OfficeMenuBar", menu, new=False), _node("OfficeToolBar", toolbar, new=False), new=False
+        ),
+    )
 
 
 def _toolbar_title() -> str:

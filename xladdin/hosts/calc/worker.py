@@ -26,7 +26,9 @@ def main() -> None:
     endpoint = Endpoint()
     for line in sys.stdin.buffer:
         message = json.loads(line, object_hook=lambda error: CellError(error["error"]))
-        replies.write(json.dumps(answer(endpoint, *message), default=lambda error: {"error": error.code}).encode() + b"\n")
+        replies.write(
+            json.dumps(answer(endpoint, *message), default=lambda error: {"error": error.code}).encode() + b"\n"
+        )
         replies.flush()
 
 

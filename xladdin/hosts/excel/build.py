@@ -1,6 +1,5 @@
 """Build the .xlam from the declared functions and buttons. It holds no path, so one signed copy serves every user."""
 
-import io
 import re
 import tempfile
 import zipfile
@@ -15,12 +14,29 @@ from xladdin.functions import FUNCTIONS, Function
 from xladdin.hosts import buttons
 from xladdin.hosts.buttons import Button
 from xladdin.hosts.excel import names
+from xladdin.hosts.package import zipped
 
 RIBBON_PART = "customUI/customUI.xml"
 _WRITTEN = ("LgdDll", "LgdBridge", "LgdRanges", "LgdRibbon", "LgdLinks", "ThisWorkbook")
 _LONGEST_HELP = 255
 # Words that VBA keeps for itself. A parameter with such a name gets an underscore after it.
-_RESERVED = {"date", "type", "stop", "event", "end", "to", "next", "option", "string", "single", "double", "time", "name", "error", "input"}
+_RESERVED = {
+    "date",
+    "type",
+    "stop",
+    "event",
+    "end",
+    "to",
+    "next",
+    "option",
+    "string",
+    "single",
+    "double",
+    "time",
+    "name",
+    "error",
+    "input",
+}
 
 
 def modules() -> dict[str, str]:
@@ -34,7 +50,10 @@ def modules() -> dict[str, str]:
         "{file}": names.FILE_NAME,
     }
     folder = resources.files("xladdin.hosts.excel") / "vba"
-    written = {name: re.sub(r"\{\w+\}", lambda found: values[found[0]], (folder / f"{name}.bas").read_text("ascii")) for name in _WRITTEN}
+    written = {
+        name: re.sub(r"\{\w+\}", lambda found: values[found[0]], (folder / f"{name}.bas").read_text("ascii"))
+        for name in _WRITTEN
+    }
     return written | {"LgdFunctions": _functions(), "LgdHelp": _help()}
 
 
@@ -46,14 +65,19 @@ def _literal(text: str) -> str:
 
 def _wrapper(function: Function) -> str:
     own = [p.name + "_" * (p.name in _RESERVED) for p in function.parameters]
-    declared = [f"{'Optional ' * p.optional}{name} As Variant" for name, p in zip(own, function.parameters, strict=True)]
+    declared = [
+        f"{'Optional ' * p.optional}{name} As Variant" for name, p in zip(own, function.parameters, strict=True)
+    ]
     body = f'    {function.name} = LgdCall("{function.name}", Array({", ".join(own)}))\n'
     if function.rest:
         rest = function.rest.name
         declared.append(f"ParamArray {rest}() As Variant")
         body = (
             f"    Dim given() As Variant, i As Long\n    ReDim given(0 To UBound({rest}) + {len(own)})\n"
-            + "".join(f"    If IsObject({name}) Then Set given({i}) = {name} Else given({i}) = {name}\n" for i, name in enumerate(own))
+            + "".join(
+                f"    If IsObject({name}) Then Set given({i}) = {name} Else given({i}) = {name}\n"
+                for i, name in enumerate(own)
+            )
             + f"    For i = 0 To UBound({rest})\n"
             f"        If IsObject({rest}(i)) Then Set given(i + {len(own)}) = {rest}(i) Else given(i + {len(own)}) = {rest}(i)\n"
             f'    Next i\n    {function.name} = LgdCall("{function.name}", given)\n'
@@ -70,7 +94,9 @@ def _functions() -> str:
 
 def _help() -> str:
     def describe(function: Function) -> str:
-        texts = [("Optional. " * p.optional) + p.kind.help for p in (*function.parameters, *filter(None, [function.rest]))]
+        texts = [
+            ("Optional. " * p.optional) + p.kind.help for p in (*function.parameters, *filter(None, [function.rest]))
+        ]
         listed = ", _\n        ".join(map(_literal, texts))
         return (
             f'    Application.MacroOptions Macro:="{function.name}", Category:="LGD", Description:={_literal(function.summary)}, _\n'
@@ -93,7 +119,10 @@ def ribbon() -> str:
             return f"<menu {attributes}>{''.join(control(item, False) for item in button.items)}</menu>"
         return f'<button {attributes} tag="{button.id}" onAction="LgdButton"/>'
 
-    groups = "".join(f'<group id="lgd_group_{label}" label="{label}">{"".join(map(control, own))}</group>' for label, own in buttons.groups().items())
+    groups = "".join(
+        f'<group id="lgd_group_{label}" label="{label}">{"".join(map(control, own))}</group>'
+        for label, own in buttons.groups().items()
+    )
     return f'<customUI xmlns="http://schemas.microsoft.com/office/2006/01/customui"><ribbon><tabs><tab id="lgd_tab" label="LGD">{groups}</tab></tabs></ribbon></customUI>'
 
 
@@ -118,8 +147,4 @@ def build() -> bytes:
         '<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n<cp:coreProperties xmlns:cp="http://schemas.openxmlformats.org/package/2006/metadata/core-properties" '
         f'xmlns:dc="http://purl.org/dc/elements/1.1/"><dc:title>LGD</dc:title><cp:version>{lgd_core.__version__}</cp:version></cp:coreProperties>'
     ).encode()
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as archive:
-        for part, content in parts.items():
-            archive.writestr(zipfile.ZipInfo(part, (2020, 1, 1, 0, 0, 0)), content, zipfile.ZIP_DEFLATED)
-    return buffer.getvalue()
+    return zipped(parts)

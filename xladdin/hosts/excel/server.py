@@ -37,7 +37,11 @@ def dispatch(*message: Any) -> Any:
         cells = (cell if type(cell) is float else _to_com(cell, _LONGEST_IN_ARRAY) for row in result for cell in row)
         return [float(len(result)), float(len(result[0])), *cells]
     if kind == "start" and details[2] != lgd_core.__version__:
-        return ["done", "error", f"The add-in is version {details[2]}, but its Python side is {lgd_core.__version__}. Close Excel and run the installer again."]
+        return [
+            "done",
+            "error",
+            f"The add-in is version {details[2]}, but its Python side is {lgd_core.__version__}. Close Excel and run the installer again.",
+        ]
     if kind == "start":
         request = _endpoint.start(details[0], _epoch(details[1]))
     elif kind == "resume":
@@ -58,7 +62,11 @@ def from_com(value: Any) -> Any:
     if type(value) is int:
         if value == _MISSING:
             return None
-        return CellError(ERROR_CODES.get(value - _ERROR_BASE, "#VALUE!")) if 2000 <= value - _ERROR_BASE < 2100 else float(value)
+        return (
+            CellError(ERROR_CODES.get(value - _ERROR_BASE, "#VALUE!"))
+            if 2000 <= value - _ERROR_BASE < 2100
+            else float(value)
+        )
     if isinstance(value, datetime.datetime):  # pywin32 marks Excel's local dates as UTC
         return datetime.datetime(*value.timetuple()[:6])
     return value

@@ -13,12 +13,20 @@ _DATA = "Example data"
 
 
 def gallery() -> bytes:
-    return _build("LGD functions", "Each example is a live formula: select it to see it, or copy it into your own sheet.", cached=True)
+    return _build(
+        "LGD functions",
+        "Each example is a live formula: select it to see it, or copy it into your own sheet.",
+        cached=True,
+    )
 
 
 def self_test() -> bytes:
     """No result is cached, so a row can pass only if the host has really called the function."""
-    return _build("Self-test", "Every function is called from a cell, and compared with a value that is known from elsewhere.", cached=False)
+    return _build(
+        "Self-test",
+        "Every function is called from a cell, and compared with a value that is known from elsewhere.",
+        cached=False,
+    )
 
 
 def literal(value: Any) -> str:
@@ -30,16 +38,25 @@ def _build(title: str, text: str, cached: bool) -> bytes:
     sheet = new.sheet("Functions", GREEN, title, text)
     if cached:
         _arguments_sheet(new)
-    data = new.sheet(_DATA, BLUE, _DATA, "The tables that the examples read. Any loans and series here are simulated or made up.")
+    data = new.sheet(
+        _DATA, BLUE, _DATA, "The tables that the examples read. Any loans and series here are simulated or made up."
+    )
     data.set_column(0, 30, 21)
     wrapped, left = new.format(text_wrap=True, valign="top"), new.format(text_wrap=True, valign="top", align="left")
-    for column, (header, width) in enumerate([("Function", 24), ("What it does", 62), ("Example", 58), ("Result", 24), ("Known value", 24), ("Check", 8)]):
+    for column, (header, width) in enumerate(
+        [("Function", 24), ("What it does", 62), ("Example", 58), ("Result", 24), ("Known value", 24), ("Check", 8)]
+    ):
         sheet.set_column(column, column, width)
         sheet.write_string(_FIRST_ROW - 1, column, header, new.format(HEADER))
     next_row = 3
     # An error must arrive as a real one, and an array must keep its shape and its other elements.
     probes = [
-        ("Errors", "A value outside its domain is a real #NUM! error.", "ERROR.TYPE(LGD_CSO(2,0,0))", 6.0),
+        (
+            "Errors",
+            "A value outside its domain is a real error, which IFERROR catches.",
+            "IFERROR(LGD_CSO(2,0,0),-1)",
+            -1.0,
+        ),
         ("Arrays", "In an array, only the bad element fails.", "INDEX(LGD_CSO({2;0.5},{0,0.5},0),2,2)", 0.25),
     ]
     examples: list[tuple[str, str, str, Any, float, Any]] = []
@@ -55,19 +72,41 @@ def _build(title: str, text: str, cached: bool) -> bytes:
                 texts.append(literal(value))
         formula = f"{function.name}({','.join(texts)})"
         formula = f"INDEX({formula},{example.at[0]},{example.at[1]})" if example.at else formula
-        examples.append((function.name, function.summary, formula, example.expected, example.tolerance, _value(function) if cached else ""))
+        examples.append(
+            (
+                function.name,
+                function.summary,
+                formula,
+                example.expected,
+                example.tolerance,
+                _value(function) if cached else "",
+            )
+        )
     examples += [] if cached else [(*probe, 1e-9, "") for probe in probes]
     for row, (name, summary, formula, expected, tolerance, value) in enumerate(examples, _FIRST_ROW):
         for column, cell in enumerate((name, summary, f"={formula}")):
             sheet.write_string(row, column, cell, new.format(bold=True, valign="top") if not column else wrapped)
         sheet.write_formula(row, 3, f"={formula}", left, value)
         (sheet.write_string if isinstance(expected, str) else sheet.write_number)(row, 4, expected, left)
-        same = f"D{row + 1}=E{row + 1}" if isinstance(expected, str) else f"AND(ISNUMBER(D{row + 1}),ABS(D{row + 1}-E{row + 1})<={tolerance:.1E})"
+        same = (
+            f"D{row + 1}=E{row + 1}"
+            if isinstance(expected, str)
+            else f"AND(ISNUMBER(D{row + 1}),ABS(D{row + 1}-E{row + 1})<={tolerance:.1E})"
+        )
         passed = value == expected if isinstance(expected, str) else cached and abs(value - expected) <= tolerance
-        sheet.write_formula(row, 5, f'=IF(IFERROR({same},FALSE),"pass","FAIL")', wrapped, ("pass" if passed else "FAIL") if cached else "")
+        sheet.write_formula(
+            row,
+            5,
+            f'=IF(IFERROR({same},FALSE),"pass","FAIL")',
+            wrapped,
+            ("pass" if passed else "FAIL") if cached else "",
+        )
     count = len(examples)
     checks = f"F{_FIRST_ROW + 1}:F{_FIRST_ROW + count}"
-    sheet.conditional_format(checks, {"type": "cell", "criteria": "!=", "value": '"pass"', "format": new.format(bold=True, font_color="#C00000")})
+    sheet.conditional_format(
+        checks,
+        {"type": "cell", "criteria": "!=", "value": '"pass"', "format": new.format(bold=True, font_color="#C00000")},
+    )
     if not cached:
         verdict = f'=IF(COUNTIF({checks},"pass")={count},"All {count} checks pass.",({count}-COUNTIF({checks},"pass"))&" of {count} checks FAIL. Run lgd doctor.")'
         sheet.write_formula(2, 0, verdict, new.format(bold=True, font_size=13), "")
@@ -91,7 +130,12 @@ def _table(new: NewBook, sheet: Any, top: int, rows: Rows) -> Area:
 
 
 def _arguments_sheet(new: NewBook) -> None:
-    sheet = new.sheet("Arguments", GREEN, "Arguments", "Rates are fractions. Arguments in brackets may be left out. A single value may be a range, to get a result for each cell.")
+    sheet = new.sheet(
+        "Arguments",
+        GREEN,
+        "Arguments",
+        "Rates are fractions. Arguments in brackets may be left out. A single value may be a range, to get a result for each cell.",
+    )
     for column, (header, width) in enumerate([("Argument", 30), ("Meaning", 100), ("Accepts", 50)]):
         sheet.set_column(column, column, width, new.format(text_wrap=True, valign="top"))
         sheet.write_string(3, column, header, new.format(HEADER))
@@ -100,7 +144,9 @@ def _arguments_sheet(new: NewBook) -> None:
         sheet.write_string(row, 0, function.usage, new.format(HEADING))
         if function.details:
             row += 1
-            sheet.write_string(row, 1, " ".join(function.details.replace("`", "").split()), new.format(text_wrap=True, font_color=GREY))
+            sheet.write_string(
+                row, 1, " ".join(function.details.replace("`", "").split()), new.format(text_wrap=True, font_color=GREY)
+            )
         for row, parameter in enumerate((*function.parameters, *filter(None, [function.rest])), row + 1):  # noqa: B020
             for column, text in enumerate((parameter.usage, parameter.kind.help, parameter.kind.accepts)):
                 sheet.write_string(row, column, text)

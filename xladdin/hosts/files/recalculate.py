@@ -54,7 +54,7 @@ def stale(
     masters = {(f.area.sheet, f.shared): f for f in formulas if f.shared and f.text}
     read_by = {}
     for formula in formulas:
-        source = masters.get((formula.area.sheet, formula.shared), formula)
+        source = masters.get((formula.area.sheet, formula.shared or ""), formula)
         if source not in read_by:
             read_by[source] = reads(source.text, source.area.sheet)
         if source.area.left != formula.area.left:  # its relative references have moved sideways

@@ -33,7 +33,7 @@ def load_model(location: str) -> tuple[LgdModel, Grid | None]:
     if book is None or choice or "model_table" not in book.names:
         return model_table.from_grid(read_file(location, ("model",))), None
     index = book.names.get("hpi_sheet") or book.names.get("hpi_input")
-    return model_table.from_grid(book.read(book.names["model_table"])), index and book.read(Area(index.sheet))
+    return model_table.from_grid(book.read(book.names["model_table"])), book.read(Area(index.sheet)) if index else None
 
 
 def write_scores(scored: Scored, path: Path) -> None:

@@ -99,10 +99,8 @@ def _banner(new: NewBook, sheet: Any) -> None:
 
 
 def _name_input(new: NewBook, table: Input, grid: Grid) -> None:
-    new.book.define_name(table.sheet_name, f"={Area(table.sheet)}")
-    new.book.define_name(
-        table.range_name, f"={Area(table.sheet, 0, 0, max(grid.height, 1), max(len(grid.columns), 1))}"
-    )
+    for name, area in table.names(table.sheet, grid).items():
+        new.book.define_name(name, f"={area}")
 
 
 def _style_of(cells: list[Any]) -> tuple[str, float]:

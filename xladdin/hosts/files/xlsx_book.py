@@ -1,9 +1,7 @@
 """An .xlsx or .xlsm file as a host."""
 
 import html
-import io
 import re
-import zipfile
 from collections.abc import Callable, Iterable, Mapping
 from itertools import groupby
 from pathlib import Path
@@ -12,6 +10,7 @@ from xml.sax.saxutils import escape
 from xladdin.cells import Area, InputError
 from xladdin.hosts.files import recalculate, sheet_xml
 from xladdin.hosts.files.output import atomic
+from xladdin.hosts.package import zipped
 from xladdin.jobs.workbook.book import Block, Changes
 from xladdin.tables.files import open_workbook, read_bytes
 from xladdin.tables.files.workbook import damage_reported
@@ -20,7 +19,6 @@ from xladdin.tables.grid import Grid
 
 _WORKBOOK = "xl/workbook.xml"
 _CHART_DATA = re.compile(r"<c:(num|str)Ref>\s*<c:f>([^<]*)</c:f>.*?</c:\1Ref>", re.DOTALL)
-_FIXED_TIME = (2020, 1, 1, 0, 0, 0)
 
 
 class XlsxBook:
@@ -67,12 +65,8 @@ class XlsxBook:
             self._parts, self._reader = before
             raise
 
-    def data(self, compression: int = zipfile.ZIP_DEFLATED) -> bytes:
-        buffer = io.BytesIO()
-        with zipfile.ZipFile(buffer, "w") as archive:
-            for part, content in self._parts.items():
-                archive.writestr(zipfile.ZipInfo(part, _FIXED_TIME), content, compression, 2)
-        return buffer.getvalue()
+    def data(self, compress: bool = True) -> bytes:
+        return zipped(self._parts, compress)
 
     def save(self, path: Path) -> None:
         with atomic(path) as file:
@@ -129,7 +123,7 @@ class XlsxBook:
             self._parts[part] = sheet_xml.patched(
                 self._parts[part].decode(), sheet, list(own), self._reader.epoch
             ).encode()
-        self._reader = XlsxReader(self.data(zipfile.ZIP_STORED), self._reader.name)
+        self._reader = XlsxReader(self.data(compress=False), self._reader.name)
 
     def _define(self, names: Mapping[str, Area]) -> None:
         def define(xml: str) -> str:

@@ -34,17 +34,26 @@ class Finding:
 
 
 def findings() -> Iterator[Finding]:
-    yield Finding("Python", remark=f"lgd-excel {lgd_core.__version__} on Python {sys.version.split()[0]}, {sys.executable}")
+    yield Finding(
+        "Python", remark=f"lgd-excel {lgd_core.__version__} on Python {sys.version.split()[0]}, {sys.executable}"
+    )
     if windows.IS_WINDOWS:
         for subject, check in _EXCEL_CHECKS.items():
             yield Finding(f"Excel: {subject}", check())
     else:
-        yield Finding("Excel", remark="not checked: Excel runs add-in functions on Windows only. On a Mac or the web, use `lgd portable`")
+        yield Finding(
+            "Excel",
+            remark="not checked: Excel runs add-in functions on Windows only. On a Mac or the web, use `lgd portable`",
+        )
     yield _calc()
 
 
 def _is_expected(value: object) -> bool:
-    return isinstance(value, float) and isinstance(_PROBE.expected, float) and abs(value - _PROBE.expected) <= _PROBE.tolerance
+    return (
+        isinstance(value, float)
+        and isinstance(_PROBE.expected, float)
+        and abs(value - _PROBE.expected) <= _PROBE.tolerance
+    )
 
 
 def com_failure(python: str, folder: str) -> str:
@@ -73,7 +82,14 @@ def addin_version(path: Path) -> str:
 
 def _in_recorded_python(code: str) -> tuple[bool, str]:
     try:
-        done = subprocess.run([windows.setting("python"), *ISOLATED, "-c", code], capture_output=True, text=True, errors="replace", timeout=120, check=False)
+        done = subprocess.run(
+            [windows.setting("python"), *ISOLATED, "-c", code],
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=120,
+            check=False,
+        )
     except (OSError, subprocess.TimeoutExpired) as error:
         return False, str(error)
     return done.returncode == 0, ((done.stderr if done.returncode else done.stdout).strip().splitlines() or [""])[-1]
@@ -85,7 +101,11 @@ def _test_call() -> str:
     if failure := com_failure(windows.setting("python"), windows.setting("folder")):
         return f"{failure} Mend the problems below first. Excel and Python must run as the same user, and neither as administrator."
     store = Path(os.environ.get("LOCALAPPDATA", ""), "Packages").glob("Microsoft.Office.Desktop*")
-    return "The call works, but this Excel is from the Microsoft Store, which may not reach other programs. Install Office from your organisation's portal." if any(store) else ""
+    return (
+        "The call works, but this Excel is from the Microsoft Store, which may not reach other programs. Install Office from your organisation's portal."
+        if any(store)
+        else ""
+    )
 
 
 def _dlls() -> str:
@@ -100,14 +120,24 @@ def _dlls() -> str:
 
 
 def _versions() -> str:
-    works, package = _in_recorded_python("import lgd_core, importlib.metadata as m; print(lgd_core.__version__, m.version('xlwings'))")
+    works, package = _in_recorded_python(
+        "import lgd_core, importlib.metadata as m; print(lgd_core.__version__, m.version('xlwings'))"
+    )
     expected = f"{addin_version(windows.addin_path()) or 'none'} {names.XLWINGS_VERSION}"
-    return "" if works and package == expected else f"The add-in needs lgd-excel and xlwings {expected}, but its Python gives: {package}. {_REINSTALL}"
+    return (
+        ""
+        if works and package == expected
+        else f"The add-in needs lgd-excel and xlwings {expected}, but its Python gives: {package}. {_REINSTALL}"
+    )
 
 
 def _interpreter() -> str:
     works, last_line = _in_recorded_python("import xladdin.hosts.actions")
-    return "" if works else f"The recorded Python, {windows.setting('python') or 'none'}, cannot load lgd-excel: {last_line}. {_REINSTALL}"
+    return (
+        ""
+        if works
+        else f"The recorded Python, {windows.setting('python') or 'none'}, cannot load lgd-excel: {last_line}. {_REINSTALL}"
+    )
 
 
 def _cloud_folder() -> str:
@@ -120,11 +150,18 @@ def _cloud_folder() -> str:
 def _path_characters() -> str:
     python = windows.setting("python")
     fits = windows.launchable(python) and len(python) + len(names.SERVER_ARGUMENTS) < 1900
-    return "" if fits else f"Excel cannot start {python}, because of its characters or its length. Set LGD_HOME to a plain folder and install again."
+    return (
+        ""
+        if fits
+        else f"Excel cannot start {python}, because of its characters or its length. Set LGD_HOME to a plain folder and install again."
+    )
 
 
 def _defender() -> str:
-    if any(str(windows.registry_value(rf"{root}\{_DEFENDER_RULES}", _CHILD_PROCESS_RULE, machine=True)) in ("1", "6") for root in (r"SOFTWARE\Policies", "SOFTWARE")):
+    if any(
+        str(windows.registry_value(rf"{root}\{_DEFENDER_RULES}", _CHILD_PROCESS_RULE, machine=True)) in ("1", "6")
+        for root in (r"SOFTWARE\Policies", "SOFTWARE")
+    ):
         return (
             f"Defender's rule against Office starting programs ({_CHILD_PROCESS_RULE}) is on. Ask IT to exclude {windows.setting('python')}, "
             "or, if they agree, run `lgd serve` before Excel. `lgd refit` and `lgd portable` need neither."
@@ -151,13 +188,18 @@ def _is_signed(path: Path) -> bool:
 
 def _macro_policy() -> str:
     def policy(name: str, subkey: str = "") -> object:
-        values = (windows.registry_value(rf"{root}\{_EXCEL_SECURITY}{subkey}", name) for root in (r"Software\Policies", "Software"))
+        values = (
+            windows.registry_value(rf"{root}\{_EXCEL_SECURITY}{subkey}", name)
+            for root in (r"Software\Policies", "Software")
+        )
         return next((value for value in values if value is not None), None)
 
     untrusted = policy("AllLocationsDisabled", r"\Trusted Locations") == 1
     if policy("DisableAllAddins") == 1 or (untrusted and policy("VBAWarnings") == 4):
         return "Policy turns add-ins or all macros off. Ask IT to allow signed add-ins, or work with `lgd refit` and `lgd portable`."
-    if (policy("RequireAddinSig") == 1 or (untrusted and policy("VBAWarnings") == 3)) and not _is_signed(windows.addin_path()):
+    if (policy("RequireAddinSig") == 1 or (untrusted and policy("VBAWarnings") == 3)) and not _is_signed(
+        windows.addin_path()
+    ):
         return 'Policy admits only signed add-ins. Ask IT to sign it (docs/it.md). "Trust access to the VBA project" is never needed.'
     return ""
 
@@ -165,7 +207,11 @@ def _macro_policy() -> str:
 def _pywin32() -> str:
     works, last_line = _in_recorded_python("import pythoncom, win32api, win32com.client, win32com.client.gencache")
     cache = Path(tempfile.gettempdir(), "gen_py")
-    return "" if works else f"pywin32 does not load: {last_line}. Delete the cache {cache} if it exists. If that does not help: {_REINSTALL}"
+    return (
+        ""
+        if works
+        else f"pywin32 does not load: {last_line}. Delete the cache {cache} if it exists. If that does not help: {_REINSTALL}"
+    )
 
 
 _EXCEL_CHECKS: dict[str, Callable[[], str]] = {
@@ -196,13 +242,28 @@ def _calc() -> Finding:
         new = NewBook("Test")
         new.book.add_worksheet("Test").write_formula(0, 0, f"=LGD_ES({','.join(map(str, _PROBE.values()))})", None, "")
         Path(folder, "test.xlsx").write_bytes(new.close(calculate_on_load=True))
-        libreoffice.run("soffice", "--headless", "--convert-to", "xlsx", "--outdir", str(Path(folder, "out")), str(Path(folder, "test.xlsx")))
+        libreoffice.run(
+            "soffice",
+            "--headless",
+            "--convert-to",
+            "xlsx",
+            "--outdir",
+            str(Path(folder, "out")),
+            str(Path(folder, "test.xlsx")),
+        )
         result = Path(folder, "out", "test.xlsx")
         if not result.exists():
             return Finding(subject, "It did not open the test workbook. Close LibreOffice, and run this again.")
         cells = XlsxReader(result.read_bytes(), result.name).read(Area("Test")).rows()
     value = cells[0][0] if cells else None
     if _is_expected(value):
-        return Finding(subject, remark="a real cell call works")
-    cause = "The extension is not installed." if str(value) == "#NAME?" else f"LGD_ES gave {value}, so the extension cannot reach its Python."
+        caution = (
+            ". Start it from the desktop: in this terminal, the active Python environment would break its extensions"
+        )
+        return Finding(subject, remark="a real cell call works" + caution * libreoffice.misled_by_path())
+    cause = (
+        "The extension is not installed."
+        if str(value) == "#NAME?"
+        else f"LGD_ES gave {value}, so the extension cannot reach its Python."
+    )
     return Finding(subject, f"{cause} Close LibreOffice and run `lgd install`.")

@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import importlib
 import os
 import shutil
 import subprocess
@@ -33,6 +34,10 @@ def build_only(folder: Path) -> list[Path]:
 
 
 def install(signed: Path | None = None) -> Iterator[str]:
+    try:
+        importlib.import_module("xladdin.hosts.actions")
+    except ImportError as error:
+        raise InputError(f"A library that the buttons need does not load, so nothing was changed: {error}") from None
     if windows.IS_WINDOWS:
         yield _install_excel(signed)
     else:
@@ -49,7 +54,9 @@ def _install_calc() -> str:
     if not libreoffice.program("unopkg"):
         return "LibreOffice Calc: not found, so nothing was added to it."
     if (found := libreoffice.version()) and found < libreoffice.OLDEST:
-        return f"LibreOffice Calc: {found[0]}.{found[1]} is too old, so nothing was added to it. Upgrade to 25.2 or newer."
+        return (
+            f"LibreOffice Calc: {found[0]}.{found[1]} is too old, so nothing was added to it. Upgrade to 25.2 or newer."
+        )
     libreoffice.add(calc.build())
     return "LibreOffice Calc: installed. Restart it, and look for the LGD menu."
 
@@ -58,10 +65,19 @@ def _install_excel(signed: Path | None) -> str:
     content = excel.build()
     if signed:
         if (version := doctor.addin_version(signed)) != lgd_core.__version__:
-            raise InputError(f"{signed} is {'version ' + version if version else 'not our add-in'}, but this is lgd-excel {lgd_core.__version__}. Build and sign it again.")
+            raise InputError(
+                f"{signed} is {'version ' + version if version else 'not our add-in'}, but this is lgd-excel {lgd_core.__version__}. Build and sign it again."
+            )
         content = signed.read_bytes()
     python = windows.for_the_dll(Path(sys.executable))
-    folder = next((str(root) for root in (Path(sys.prefix), Path(sys.executable).parent) if windows.dll_path(str(root), 64).exists()), sys.prefix)
+    folder = next(
+        (
+            str(root)
+            for root in (Path(sys.prefix), Path(sys.executable).parent)
+            if windows.dll_path(str(root), 64).exists()
+        ),
+        sys.prefix,
+    )
     if failure := doctor.com_failure(python, folder):
         raise InputError(f"The test call failed, so nothing was changed. {failure}")
     target = windows.addin_path()
@@ -72,7 +88,9 @@ def _install_excel(signed: Path | None) -> str:
         windows.write_settings({"python": python, "folder": folder, "sha256": hashlib.sha256(content).hexdigest()})
     except OSError as error:
         write_bytes(target, before) if before else target.unlink()
-        raise InputError(f"Cannot write the add-in's settings to the registry, so nothing was changed: {error}") from None
+        raise InputError(
+            f"Cannot write the add-in's settings to the registry, so nothing was changed: {error}"
+        ) from None
     return f"Excel: installed as {target}. Start Excel, and press Self-test on the LGD tab."
 
 
@@ -90,7 +108,9 @@ def uninstall() -> Iterator[str]:
         yield "The Python package stays, because you installed it yourself. To remove it: pip uninstall lgd-excel"
         return
     home = Path(sys.prefix).parent
-    ours = [mark.parent for mark in home.glob(f"*/{HOME_MARK}")] + [path for path in (home / "lgd", home / "lgd.cmd") if path.is_symlink() or path.exists()]
+    ours = [mark.parent for mark in home.glob(f"*/{HOME_MARK}")] + [
+        path for path in (home / "lgd", home / "lgd.cmd") if path.is_symlink() or path.exists()
+    ]
     _delete(home, ours)
     yield f"Python environment in {home}: removed."
 
@@ -102,7 +122,14 @@ def _delete(home: Path, paths: list[Path]) -> None:
         flags = subprocess.DETACHED_PROCESS | subprocess.CREATE_NEW_PROCESS_GROUP
         base = getattr(sys, "_base_executable", sys.executable)
         quiet = subprocess.DEVNULL
-        subprocess.Popen([base, "-I", "-c", script, str(home), *map(str, paths)], cwd=home.parent, creationflags=flags, stdin=quiet, stdout=quiet, stderr=quiet)
+        subprocess.Popen(
+            [base, "-I", "-c", script, str(home), *map(str, paths)],
+            cwd=home.parent,
+            creationflags=flags,
+            stdin=quiet,
+            stdout=quiet,
+            stderr=quiet,
+        )
         return
     for path in paths:
         shutil.rmtree(path) if path.is_dir() else path.unlink()

@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -15,14 +16,41 @@ OLDEST = (25, 2)
 
 
 def program(name: str) -> str | None:
-    folders = [Path(os.environ.get(root, ""), "LibreOffice", "program") for root in ("PROGRAMFILES", "PROGRAMFILES(X86)") if root in os.environ]
-    path = os.pathsep.join([os.environ.get("PATH", ""), *map(str, folders), "/Applications/LibreOffice.app/Contents/MacOS"])
+    folders = [
+        Path(os.environ.get(root, ""), "LibreOffice", "program")
+        for root in ("PROGRAMFILES", "PROGRAMFILES(X86)")
+        if root in os.environ
+    ]
+    path = os.pathsep.join(
+        [os.environ.get("PATH", ""), *map(str, folders), "/Applications/LibreOffice.app/Contents/MacOS"]
+    )
     return shutil.which(name, path=path)
+
+
+def environment() -> dict[str, str]:
+    """On Linux, LibreOffice takes its Python's library from the first python3 on PATH. A virtual one has no UNO."""
+    if sys.platform != "linux":
+        return dict(os.environ)
+    return {**os.environ, "PATH": os.pathsep.join(["/usr/bin", os.environ.get("PATH", "")])}
+
+
+def misled_by_path() -> bool:
+    python = shutil.which("python3")
+    return sys.platform == "linux" and python is not None and (Path(python).parent.parent / "pyvenv.cfg").exists()
 
 
 def run(name: str, *arguments: str) -> subprocess.CompletedProcess[str]:
     try:
-        return subprocess.run([program(name) or name, *arguments], capture_output=True, text=True, errors="replace", timeout=180, stdin=subprocess.DEVNULL, check=False)
+        return subprocess.run(
+            [program(name) or name, *arguments],
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=180,
+            env=environment(),
+            stdin=subprocess.DEVNULL,
+            check=False,
+        )
     except (OSError, subprocess.TimeoutExpired) as error:
         raise InputError(f"LibreOffice's {name} did not run: {error}") from None
 

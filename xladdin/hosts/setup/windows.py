@@ -24,7 +24,10 @@ def registry_value(key: str, name: str, machine: bool = False) -> Any:
         import winreg
 
         root = winreg.HKEY_LOCAL_MACHINE if machine else winreg.HKEY_CURRENT_USER
-        with contextlib.suppress(OSError), winreg.OpenKey(root, key, 0, winreg.KEY_READ | winreg.KEY_WOW64_64KEY) as opened:
+        with (
+            contextlib.suppress(OSError),
+            winreg.OpenKey(root, key, 0, winreg.KEY_READ | winreg.KEY_WOW64_64KEY) as opened,
+        ):
             return winreg.QueryValueEx(opened, name)[0]
     return None
 
@@ -68,7 +71,9 @@ def for_the_dll(path: Path) -> str:
         if ctypes.windll.kernel32.GetShortPathNameW(text, short, len(short)):
             text = short.value
     if not launchable(text):
-        raise InputError(f"Excel cannot start Python from {path}, because of its characters. Set LGD_HOME to a plain folder, such as C:\\lgd, and install again.")
+        raise InputError(
+            f"Excel cannot start Python from {path}, because of its characters. Set LGD_HOME to a plain folder, such as C:\\lgd, and install again."
+        )
     return text
 
 

@@ -164,10 +164,8 @@ def _add_chart_data(report: Report, fit: Fit, outputs: dict[str, Array], rows: M
     report.columns("lgd_histogram", labels, *(_shares(values[known], LGD_EDGES) for values in series))
 
     def means(groups: Array, where: Mask) -> list[list[Any]]:
-        return [
-            [group, (own := where & (groups == group)).sum(), *(values[own].mean() for values in series[:2])]
-            for group in np.unique(groups[where])
-        ]
+        members = ((group, where & (groups == group)) for group in np.unique(groups[where]))
+        return [[group, own.sum(), sample.lgd[own].mean(), predicted[own].mean()] for group, own in members]
 
     band = np.zeros(len(predicted))
     band[known] = validation.equal_count_bands(predicted[known], BANDS) + 1

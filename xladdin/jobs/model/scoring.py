@@ -65,7 +65,7 @@ class Scored:
             return self.notes()
         if name not in self.scores.table:
             raise InputError(
-                f"A {self.model.kind} model has no {name}. It has {', '.join(self.scores.table)}.", "#NUM!"
+                f"A {self.model.kind} model has no {name}. It has {', '.join(self.scores.table.columns)}.", "#NUM!"
             )
         values = self.scores.table[name].to_numpy().astype(object)
         for record, error in self.errors().items():

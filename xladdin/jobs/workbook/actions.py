@@ -94,9 +94,7 @@ class Template:
                 blocks += own
         for table in self.job.inputs:
             if sheet := self.input_sheets.get(table.name):
-                grid = inputs[table.name]
-                names[table.sheet_name] = Area(sheet)
-                names[table.range_name] = Area(sheet, 0, 0, max(grid.height, 1), max(len(grid.columns), 1))
+                names |= table.names(sheet, inputs[table.name])
         if banner := self.book.names().get(freshness.STATUS_NAME):
             blocks.append(Block(banner, [Column.of([status])], cached=True))
         return Changes(blocks, names)
@@ -121,7 +119,9 @@ class Template:
         tables["input_check"] = archive.columns_of(
             freshness.checksums(self.job, inputs), len(self.results["input_check"].columns)
         )
-        tables["run_log"] = logged(report, "Refit", report.fingerprint(), current.get("run_log"))
+        tables["run_log"] = report.tables["run_log"] = logged(
+            report, "Refit", report.fingerprint(), current.get("run_log")
+        )
         if self.job.rescore:
             del tables["previous_model"]
             if not archive.same_model(current["model"], tables["model"]):
@@ -185,5 +185,6 @@ def restore(book: Book) -> Report:
     tables = {name: columns for name, columns in report.finish().tables.items() if job.results[name].per_row}
     tables |= archive.unpack(job, template.results, current) | archive.pack(job, template.results, current)
     tables["run_log"] = logged(report, "Restore", "", current.get("run_log"))
+    report.tables = tables
     book.write(template.changes(tables, inputs, freshness.status(job, tables["input_check"], inputs)))
     return report

@@ -23,7 +23,7 @@ NOT_RUN = "There are no results yet. Press Refit."
 CHANGED = "The inputs have changed since these results were worked out. Press Refit."
 CURRENT = "These results match the inputs."
 _FIRST_ROW = 6
-_CHARACTER_BUDGET = 200_000
+_CHARACTER_BUDGET = 40_000
 _MOST_CHARACTERS = 64
 _HEADERS = (
     "Input",
@@ -34,6 +34,7 @@ _HEADERS = (
     "Last row of text",
     "Characters",
     "Text sum",
+    "Logical",
     "Unchanged",
 )
 
@@ -44,7 +45,7 @@ def _slots(job: Job) -> list[tuple[Input, int]]:
 
 
 def _formula(table: Input, column: int, row: int) -> str:
-    count, total, tolerance, last, characters, text = (f"{letter}{row}" for letter in "CDEFGH")
+    count, total, tolerance, last, characters, text, logical = (f"{letter}{row}" for letter in "CDEFGHI")
     if not column:
         cells = table.range_name
         rest = f"INDEX({cells},1,{table.checked_columns + 1}):INDEX({cells},ROWS({cells}),COLUMNS({cells}))"
@@ -55,15 +56,19 @@ def _formula(table: Input, column: int, row: int) -> str:
         )
         return f"{{IFERROR(AND({inside},{beyond})*1,0)}}"
     cells = f"INDEX({table.range_name},0,{column})"
-    numeric = f"ISNUMBER({cells})+ISLOGICAL({cells})"
-    numbers = (
-        f"SUM({numeric})={count},ABS(SUM(IF({numeric},{cells}*(1+MOD(ROW({cells}),97)/97),0))-{total})<={tolerance}"
+    # Calc works an IF out again for each element of an array, so the usual paths have none inside.
+    weights, numeric = f"1+MOD(ROW({cells}),97)/97", f"ISNUMBER({cells})+ISLOGICAL({cells})"
+    plain = f"AND(COUNT({cells})={count},ABS(SUMPRODUCT(IFERROR({cells},0),{weights})-{total})<={tolerance})"
+    mixed = (
+        f"AND(SUM(({numeric}>0)*1)={count},ABS(SUMPRODUCT(IF({numeric},{cells}*1,0),{weights})-{total})<={tolerance})"
     )
     top = f"INDEX({table.range_name},1,{column}):INDEX({table.range_name},{last},{column})"
     place = f"COLUMN($A$1:INDEX($A$1:$BL$1,1,{characters}))"
-    code = f'UNICODE(MID({top}&REPT(" ",{characters}),{place},1))*({place}+2)+UNICODE(RIGHT(" "&{top}))+LEN({top})'
-    words = f'IF({text}<0,TRUE,SUM(IF(IF(ISTEXT({top}),{top}<>"",FALSE),({code})*(1+MOD(ROW({top}),97)),0))={text})'
-    return f'{{IF({count}="",1,IFERROR(AND({numbers},{words})*1,0))}}'
+    weight = f'ISTEXT({top})*({top}<>"")*(1+MOD(ROW({top}),97))'
+    starts = f'UNICODE(MID({top}&REPT(" ",{characters}),{place},1))*({place}+2)'
+    ends = f'(UNICODE(RIGHT(" "&{top}))+LEN({top}))'
+    words = f"IF({text}<0,TRUE,SUM(IFERROR({weight}*{starts},0))+SUM(IFERROR({weight}*{ends},0))={text})"
+    return f'{{IF({count}="",1,IFERROR(AND(IF({logical}=1,{mixed},{plain}),{words})*1,0))}}'
 
 
 def sheet(job: Job) -> Sheet:
@@ -79,7 +84,7 @@ def sheet(job: Job) -> Sheet:
 
 
 def status_formula(job: Job) -> str:
-    flags = f"I{_FIRST_ROW}:I{_FIRST_ROW + len(_slots(job)) - 1}"
+    flags = f"J{_FIRST_ROW}:J{_FIRST_ROW + len(_slots(job)) - 1}"
     return f'IF(A{_FIRST_ROW}="","{NOT_RUN}",IF(MIN({flags})=1,"{CURRENT}","{CHANGED}"))'
 
 
@@ -92,7 +97,7 @@ def checksums(job: Job, grids: Mapping[str, Grid]) -> Rows:
             rest = np.concatenate(
                 [np.zeros(0), *(_numbers(cells, grid.epoch) for cells in grid.columns[table.checked_columns :])]
             )
-            rows.append([table.name, 0, int(grid.filled().sum()), *_sum(rest), None, None, None, 1])
+            rows.append([table.name, 0, int(grid.filled().sum()), *_sum(rest), None, None, None, None, 1])
         elif column <= len(grid.columns):
             numbers = _numbers(grid.columns[column - 1], grid.epoch)
             weights = 1 + np.arange(1, len(numbers) + 1) % 97 / 97
@@ -103,11 +108,12 @@ def checksums(job: Job, grids: Mapping[str, Grid]) -> Rows:
                     int((~np.isnan(numbers)).sum()),
                     *_sum(numbers * weights),
                     *_text_sum(grid.columns[column - 1]),
+                    int(any(isinstance(value, bool) for value in grid.columns[column - 1].others)),
                     1,
                 ]
             )
         else:
-            rows.append([table.name, column, *[None] * 6, 1])
+            rows.append([table.name, column, *[None] * 7, 1])
     return rows
 
 
@@ -139,14 +145,14 @@ def _text_sum(cells: Column) -> tuple[int, int, int]:
     last = int(np.flatnonzero(is_text).max(initial=0)) + 1
     texts = [value if isinstance(value, str) else "" for value in cells.others]
     longest = max(map(len, texts), default=1)
-    characters = max(1, min(longest, _MOST_CHARACTERS, max(2, _CHARACTER_BUDGET // last)))
+    characters = max(1, min(longest, _MOST_CHARACTERS, _CHARACTER_BUDGET // last))
     start = (
         np.array([text[:characters].ljust(characters) for text in texts], dtype=f"U{characters}")
         .view(np.uint32)
         .reshape(-1, characters)
     )
     ends = np.array([ord((text or " ")[-1]) + len(text) for text in texts], dtype=np.int64)
-    codes = start.astype(np.int64) @ np.arange(3, characters + 3) + characters * ends
+    codes = start.astype(np.int64) @ np.arange(3, characters + 3) + ends
     rows = np.flatnonzero(is_text)
     # Hosts count characters beyond Unicode's first plane differently, so such a column's text is not followed.
     if max(map(max, filter(None, texts)), default="") > "\uffff":

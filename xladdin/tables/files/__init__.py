@@ -69,7 +69,12 @@ def read_file(
     encoding: str | None = None,
 ) -> Grid:
     """Of a workbook with several sheets, take the one whose name is among `roles`, or the only one that `recognise` accepts."""
-    path, choice = split_location(location)
+    return replace(_read(*split_location(location), roles, recognise, encoding), from_file=True)
+
+
+def _read(
+    path: Path, choice: str, roles: Sequence[str], recognise: Callable[[Grid], bool] | None, encoding: str | None
+) -> Grid:
     data = read_bytes(path)
     with limits.memory_reported(path.name):
         if book := open_workbook(data, path.name):

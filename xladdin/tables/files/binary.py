@@ -1,10 +1,12 @@
 """The binary formats: .xls, .xlsb, SAS and Parquet."""
 
 import contextlib
+import datetime
 import io
 import struct
 import zipfile
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -124,7 +126,8 @@ def read_sas(data: bytes, name: str, encoding: str | None) -> Grid:
         pd.read_sas(io.BytesIO(data), format="sas7bdat", encoding=encoding or "infer", iterator=True) as reader,
     ):
         limits.check_table(name, reader.row_count, reader.column_count)  # type: ignore[attr-defined]
-        return _from_frame(reader.read(), name)
+        # A date that has no SAS format arrives as a number, and SAS counts days from 1960.
+        return replace(_from_frame(reader.read(), name), epoch=datetime.date(1960, 1, 1))
 
 
 def read_parquet(data: bytes, name: str) -> Grid:
@@ -146,9 +149,7 @@ def _from_frame(frame: pd.DataFrame, name: str) -> Grid:
         if values.dtype.kind == "f":
             body = Column.of_numbers(values.to_numpy(dtype=np.float64))
         else:
-            cells = values.to_numpy(dtype=object)
-            body = Column.of(
-                [str(v) if isinstance(v, np.ndarray | dict) else v for v in np.where(values.isna(), None, cells)]
-            )  # type: ignore[call-overload]
+            cells = zip(values.tolist(), values.isna().tolist(), strict=True)
+            body = Column.of([None if gone else str(v) if isinstance(v, np.ndarray | dict) else v for v, gone in cells])
         columns.append(Column.of([str(title)]).followed_by(body))
     return Grid(tuple(columns), name)

@@ -86,11 +86,19 @@ def _as_utf8(data: bytes, name: str, encoding: str | None) -> tuple[bytes, tuple
                 raise InputError(
                     f"{name} is not {encoding} text: {error}. Name its encoding with --encoding."
                 ) from None
+            if isinstance(error, UnicodeDecodeError) and _is_mostly_utf8(data):
+                line = data.count(b"\n", 0, error.start) + 1
+                raise InputError(
+                    f"{name} is UTF-8, but line {line:,} has a byte that is not. Correct that line, or name the encoding with --encoding."
+                ) from None
             data = data.decode("cp1252", errors="replace").encode()
             notes = (
                 f"{name} is not UTF-8, so it was read as Western European (cp1252). If its accents look wrong, name its encoding with --encoding.",
             )
     data = data.rstrip(b"\x1a\0") if data.endswith((b"\x1a", b"\0")) else data
+    if 0 < data.count(0) < 10:
+        line = data.count(b"\n", 0, data.index(0)) + 1
+        raise InputError(f"{name}, line {line:,}, has a NUL character, which text does not hold. Remove it.")
     if (
         b"\0" in data
         or data.startswith(b"%PDF")
@@ -100,6 +108,11 @@ def _as_utf8(data: bytes, name: str, encoding: str | None) -> tuple[bytes, tuple
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data, notes
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    text = data[: 1 << 22].decode(errors="replace")
+    return len(text) - len(text.encode("ascii", "ignore")) > 5 * text.count("\ufffd")
 
 
 def _reader(text: str, separator: str) -> Any:

@@ -30,19 +30,20 @@ def _argument(value: Any) -> Any:
     return value
 
 
-def _result(value: Any) -> Any:
-    if isinstance(value, list):
-        return tuple(tuple(map(_result, row)) for row in value)
+def _cell(value: Any) -> Any:
     return error_value(value["error"]) if isinstance(value, dict) else value if isinstance(value, str) else float(value)
 
 
-def _method(name: str, has_rest: bool) -> Callable[..., Any]:
+def _method(name: str, has_rest: bool, single: bool) -> Callable[..., Any]:
     def method(self: Any, document: Any, *arguments: Any) -> Any:
         arguments = (*arguments[:-1], *arguments[-1]) if has_rest else arguments
         try:
-            return _result(_worker.send("call", name, epoch(document), list(map(_argument, arguments))))
+            value = _worker.send("call", name, epoch(document), list(map(_argument, arguments)))
         except WorkerError:
-            return error_value("#VALUE!")
+            value = {"error": "#VALUE!"}
+        if single:
+            return _cell(value)
+        return tuple(tuple(map(_cell, row)) for row in (value if isinstance(value, list) else [[value]]))
 
     return method
 
@@ -69,8 +70,8 @@ class Functions(unohelper.Base, XFunctions, XServiceName, XServiceInfo, XLocaliz
         return self._locale
 
 
-for _name, (_own, _has_rest) in FUNCTIONS.items():
-    setattr(Functions, _own, _method(_name, _has_rest))
+for _name, (_own, *_traits) in FUNCTIONS.items():
+    setattr(Functions, _own, _method(_name, *_traits))
 
 
 class Buttons(unohelper.Base, XJobExecutor):  # type: ignore[misc]
@@ -100,7 +101,9 @@ class Buttons(unohelper.Base, XJobExecutor):  # type: ignore[misc]
         current = self._desktop.getCurrentComponent()
         if hasattr(current, "supportsService") and current.supportsService(_SPREADSHEET):
             return current
-        found = [c for c in self._desktop.Components if hasattr(c, "supportsService") and c.supportsService(_SPREADSHEET)]
+        found = [
+            c for c in self._desktop.Components if hasattr(c, "supportsService") and c.supportsService(_SPREADSHEET)
+        ]
         return found[0] if len(found) == 1 else None
 
     def _converse(self, button: str, ranges: Ranges, indicator: Any) -> tuple[str, str]:

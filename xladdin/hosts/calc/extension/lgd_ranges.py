@@ -36,7 +36,9 @@ class Ranges:
         self._names: dict[str, str] = {}
 
     def _range(self, sheet: str, top: int, left: int, rows: int, columns: int) -> Any:
-        return self.document.Sheets.getByName(sheet).getCellRangeByPosition(left, top, left + columns - 1, top + rows - 1)
+        return self.document.Sheets.getByName(sheet).getCellRangeByPosition(
+            left, top, left + columns - 1, top + rows - 1
+        )
 
     def _area(self, at: Any) -> list[Any]:
         sheet = self.document.Sheets.getByIndex(at.Sheet).Name
@@ -102,6 +104,7 @@ class Ranges:
         document.addActionLock()
         document.enableAutomaticCalculation(False)
         document.UndoManager.enterUndoContext("LGD")
+        names.addActionLock()  # or each name would compile every formula again
         try:
             for cells, data in staged:
                 before = cells.getDataArray()
@@ -120,11 +123,29 @@ class Ranges:
                 names.getByName(name).Content = content
             raise
         finally:
+            names.removeActionLock()
             document.UndoManager.leaveUndoContext()
             document.removeActionLock()
             document.enableAutomaticCalculation(automatic)
             document.unlockControllers()
+        if wanted:
+            self._remeasure_arrays()
         self._calculate()
+
+    def _remeasure_arrays(self) -> None:
+        """After a name changes, Calc forgets how large each array formula that uses a name is, and would save it to
+        .xlsx as a plain formula. Asking for the array makes it measure again."""
+        for sheet in self.document.Sheets:
+            for cells in sheet.queryContentCells(_FORMULAS):
+                at = cells.RangeAddress
+                measured: dict[int, int] = {}
+                for row, formulas in enumerate(cells.getFormulaArray(), at.StartRow):
+                    for column, formula in enumerate(formulas, at.StartColumn):
+                        if formula.startswith("{") and measured.get(column, -1) < row:
+                            array = sheet.createCursorByRange(sheet.getCellByPosition(column, row))
+                            array.collapseToCurrentArray()
+                            found = array.RangeAddress
+                            measured.update(dict.fromkeys(range(column, found.EndColumn + 1), found.EndRow))
 
     def selection(self) -> Any:
         selected = self.document.CurrentSelection
@@ -147,13 +168,19 @@ class Ranges:
             modified = self.document.isModified()
             self.document.UndoManager.lock()
             try:  # entering the same formula again is the only way to calculate one cell
-                whole.setArrayTokens(whole.getArrayTokens()) if whole.getArrayFormula() else cell.setTokens(cell.getTokens())
+                whole.setArrayTokens(whole.getArrayTokens()) if whole.getArrayFormula() else cell.setTokens(
+                    cell.getTokens()
+                )
                 self._calculate()
                 cell.getError()
             finally:
                 self.document.UndoManager.unlock()
             self.document.setModified(modified)
-        return [formula, cell.CellAddress.Row - whole.RangeAddress.StartRow, cell.CellAddress.Column - whole.RangeAddress.StartColumn]
+        return [
+            formula,
+            cell.CellAddress.Row - whole.RangeAddress.StartRow,
+            cell.CellAddress.Column - whole.RangeAddress.StartColumn,
+        ]
 
     def open(self, path: str) -> None:
         as_new = PropertyValue()

@@ -31,7 +31,13 @@ class Worker:
     def _exchange(self, line: bytes) -> Any:
         if self._process is None:
             no_window = getattr(subprocess, "CREATE_NO_WINDOW", 0)
-            self._process = subprocess.Popen(self._command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, creationflags=no_window)
+            self._process = subprocess.Popen(
+                self._command,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                creationflags=no_window,
+            )
         assert self._process.stdin
         assert self._process.stdout
         self._process.stdin.write(line)

@@ -8,11 +8,14 @@ Private Const USER_STARTED As String = "{clsid}"
 Private Const REST_SECONDS As Long = 20
 
 Private commandInUse As String
+Private restarts As Long
 Private failedAt As Date
 Private failure As String
 
-Public Function LgdCommand(ByVal python As String) As String
-    LgdCommand = """" & python & """ {arguments}"
+' The DLL keeps one class id for each command, and COM may still hold a dead server under it. Counting the
+' restarts makes each one a new command.
+Public Function LgdCommand(ByVal python As String, ByVal restart As Long) As String
+    LgdCommand = """" & python & """ {arguments} " & restart
 End Function
 
 ' After a failed start the next calls fail at once, or each of 10,000 cells would try again.
@@ -24,7 +27,7 @@ Private Function Server() As Object
     If failure <> "" And DateDiff("s", failedAt, Now) < REST_SECONDS Then Err.Raise vbObjectError + 1, "LGD", failure
     failure = ""
     On Error Resume Next
-    commandInUse = LgdCommand(LgdSetting("python"))
+    commandInUse = LgdCommand(LgdSetting("python"), restarts)
     If Err.Number = 0 Then Set Server = LgdActivate(commandInUse, 1)
     If Err.Number <> 0 Then
         failure = "Python did not start. Run lgd doctor for the cause and its remedy." & vbLf & Err.Description
@@ -54,6 +57,7 @@ Public Function LgdSend(ByRef message As Variant) As Variant
     cause = Err.Number
     If cause <> 0 And cause <> 18 And commandInUse <> "" Then
         LgdActivate commandInUse, -1
+        restarts = restarts + 1
         commandInUse = ""
     End If
     On Error GoTo 0
@@ -62,7 +66,7 @@ Public Function LgdSend(ByRef message As Variant) As Variant
 End Function
 
 ' Value2 keeps every digit of a currency and gives dates as serials. A whole column stops at its last used row.
-Private Function Plain(ByRef argument As Variant) As Variant
+Private Function Plain(Optional ByRef argument As Variant) As Variant
     Dim lastRow As Long
     If IsMissing(argument) Then
         Plain = Empty

@@ -1,0 +1,55 @@
+import os
+
+# Two test processes with a thread pool each would fight over the cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import settings
+
+from lgd_core.mortgage.simulate import simulate_index, simulate_loans
+from tests.hosts.calc import Calc
+from tests.support import lgd, write_csv
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=150, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def index():
+    return simulate_index()
+
+
+@pytest.fixture
+def loans(index):
+    return simulate_loans(1500, index, seed=7)
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    path = tmp_path_factory.mktemp("demo") / "demo.xlsx"
+    lgd("demo", "--out", path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def small_book(tmp_path_factory, index):
+    """A fitted workbook that is small enough for the VBA interpreter."""
+    folder = tmp_path_factory.mktemp("small")
+    loans, hpi = write_csv(folder / "loans.csv", simulate_loans(260, index)), write_csv(folder / "hpi.csv", index)
+    lgd("run", "model", "--loans", loans, "--hpi", hpi, "--out", folder / "small.xlsx")
+    return folder / "small.xlsx"
+
+
+@pytest.fixture(scope="session")
+def calc(tmp_path_factory):
+    office = Calc(tmp_path_factory.mktemp("calc"))
+    yield office
+    office.close()
+
+
+@pytest.fixture(scope="session")
+def plain_calc(tmp_path_factory):
+    """LibreOffice without the extension, as a colleague has it."""
+    office = Calc(tmp_path_factory.mktemp("plain"), with_extension=False)
+    yield office
+    office.close()

@@ -1,0 +1,111 @@
+"""What the file host keeps, and what it writes for a preview."""
+
+import errno
+import io
+import os
+import re
+import zipfile
+
+import openpyxl
+import pytest
+
+from tests.support import get, lgd, put, same_cells
+from xladdin import CellError
+from xladdin.cells import InputError
+from xladdin.hosts.files import output, workbooks
+from xladdin.hosts.files.styles import NewBook
+from xladdin.hosts.files.xlsx_book import XlsxBook
+from xladdin.jobs.workbook.freshness import CURRENT
+from xladdin.tables.grid import Column
+
+
+def test_a_preview_shows_the_results(demo):
+    book = openpyxl.load_workbook(demo, data_only=True)
+    assert book["Summary"]["A3"].value == CURRENT
+    assert [book["Calculator"].cell(row, 1).value for row in range(6, 14)] == pytest.approx(
+        [book["Scores"].cell(row, 5).value for row in range(6, 14)]
+    )
+    with zipfile.ZipFile(demo) as archive:
+        charts = [
+            archive.read(part).decode() for part in archive.namelist() if re.fullmatch(r"xl/charts/chart\d+.xml", part)
+        ]
+    assert len(charts) == 5
+    assert all(chart.count("<c:pt ") > 20 for chart in charts)
+    assert repr(book["Chart data"]["C7"].value) in charts[0]
+
+
+def test_a_write_keeps_all_else_and_leaves_no_stale_value():
+    new = NewBook("Mine")
+    data, other = new.book.add_worksheet("Data"), new.book.add_worksheet("My sheet")
+    data.write_column("A1", [0.5, 0.25])
+    data.write("C1", 7)
+    data.insert_textbox("H2", "A note")
+    data.add_sparkline("G1", {"range": "Data!A1:A2"})
+    new.book.define_name("first", "=Data!$A$1")
+    formulas = {
+        "A1": "=Data!C1*2",
+        "B1": "=SUM(Data!A:A)",
+        "C1": "=B1+1",
+        "D1": "=LGD_CSO(first,0,0.5)",
+        "E1": '=INDIRECT("Data!A1")',
+        "F1": "=LGD_CSO(B1,0,0)",
+        "G1": "=first",
+        "H1": '="Data!A1"',
+    }
+    for cell, formula in formulas.items():
+        other.write_formula(cell, formula, None, 14)
+    original = new.close()
+    book = XlsxBook(original, "mine.xlsx")
+    put(book, "Data!A1", [[0.75]])
+    dropped = CellError("#N/A")
+    assert get(book, "'My sheet'!A1:H1") == [[14, dropped, dropped, 0.125, dropped, dropped, 0.75, 14]]
+    before, after = (zipfile.ZipFile(io.BytesIO(content)) for content in (original, book.data()))
+    assert {part for part in before.namelist() if before.read(part) != after.read(part)} == {
+        "xl/workbook.xml",
+        "xl/worksheets/sheet1.xml",
+        "xl/worksheets/sheet2.xml",
+    }
+    assert b"sparkline" in after.read("xl/worksheets/sheet1.xml")
+    assert b'fullCalcOnLoad="1"' in after.read("xl/workbook.xml")
+    assert re.findall("<f>(.*?)</f>", after.read("xl/worksheets/sheet2.xml").decode()) == [
+        f[1:] for f in formulas.values()
+    ]
+
+
+def test_results_too_long_for_a_sheet_go_beside_it(demo, tmp_path, monkeypatch):
+    monkeypatch.setattr(workbooks, "ROOM", 1000)
+    assert "too many for a sheet" in lgd("demo", "--out", tmp_path / "long.xlsx").stderr
+    assert len((tmp_path / "long_scores.csv").read_text().splitlines()) == 3001
+    book = XlsxBook.open(tmp_path / "long.xlsx")
+    assert get(book, "scores_table")[1][0] == "See long_scores.csv"
+    assert same_cells(get(book, "model_table"), get(XlsxBook.open(demo), "model_table"))
+
+
+@pytest.mark.parametrize(
+    ("call", "number", "message"),
+    [("fsync", errno.ENOSPC, "the disk is full"), ("replace", errno.EACCES, "open in another program")],
+)
+def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch, call, number, message):
+    def fail(*_):
+        raise OSError(number, os.strerror(number))
+
+    (target := tmp_path / "book.xlsx").write_bytes(b"old")
+    monkeypatch.setattr(os, call, fail)
+    with pytest.raises(InputError, match=message):
+        output.write_bytes(target, b"new")
+    assert [(path.name, path.read_bytes()) for path in tmp_path.iterdir()] == [("book.xlsx", b"old")]
+
+
+def test_csv_text_is_never_a_formula(tmp_path):
+    output.write_csv(tmp_path / "t.csv", ["=h"], [Column.of(["=1", "+1", "-x", "@a", " =1", "é", -1.5, 2.0])])
+    assert (tmp_path / "t.csv").read_text("utf-8-sig").splitlines() == [
+        "'=h",
+        "'=1",
+        "'+1",
+        "'-x",
+        "'@a",
+        "' =1",
+        "é",
+        "-1.5",
+        "2",
+    ]

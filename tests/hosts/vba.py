@@ -1,0 +1,141 @@
+"""The add-in's VBA in pyOpenVBA's interpreter, against the real dispatcher. Only the DLL module is stood in for."""
+
+import re
+
+from pyopenvba.apps.excel import ExcelApplication, _model
+from pyopenvba.interpreter._objects import MemberSpec, VBAObject, method
+from pyopenvba.interpreter._values import EMPTY, MISSING, VBAArray, VBAErrorValue, VBAInt, VBARuntimeError
+
+from xladdin.cells import EPOCH_1900
+from xladdin.hosts.excel import build, server
+from xladdin.hosts.live_book import LiveBook
+from xladdin.hosts.remote import HostError
+
+_DLL = """Public Stand As Object
+Public Sub UseServer(ByVal given As Object)
+    Set Stand = given
+End Sub
+Public Function LgdActivate(ByVal commandLine As String, ByVal mode As Long) As Object
+    Stand.Activate commandLine, mode
+    Set LgdActivate = Stand
+End Function
+Public Function LgdSetting(ByVal settingName As String) As String
+    LgdSetting = Stand.Setting(settingName)
+End Function
+Public Sub Begin()
+    LgdBegin ActiveWorkbook
+End Sub
+"""
+
+
+def _add_member(owner, name, default):
+    """A member of Excel's that the interpreter lacks."""
+
+    def read(self, *_):
+        if default is None:
+            raise VBARuntimeError(1004, f"{name} is not available")
+        return getattr(self, f"_{name}", default)
+
+    owner.vba_add_member(
+        MemberSpec(name, "property", read, lambda self, value: setattr(self, f"_{name}", value), varargs=True)
+    )
+
+
+_add_member(_model.Workbook, "Date1904", False)
+_add_member(_model.Workbook, "LinkSources", EMPTY)
+_add_member(_model.Application, "EnableCancelKey", VBAInt(1, "Long"))
+_add_member(_model.Application, "ThisCell", None)
+
+
+def to_python(value):
+    """A VBA value as pywin32 hands it over."""
+    if isinstance(value, VBAArray):
+        spans = [range(low, high + 1) for low, high in value.bounds]
+        if len(spans) == 1:
+            return tuple(to_python(value.get([i])) for i in spans[0])
+        return tuple(tuple(to_python(value.get([r, c])) for c in spans[1]) for r in spans[0])
+    if isinstance(value, VBAErrorValue):
+        return -2146828288 + value.number
+    return (
+        None
+        if value is EMPTY
+        else -2147352572
+        if value is MISSING
+        else int(value)
+        if isinstance(value, VBAInt)
+        else value
+    )
+
+
+def to_vba(value):
+    if isinstance(value, list | tuple):
+        return VBAArray([(0, len(value) - 1)], items=list(map(to_vba, value)))
+    return EMPTY if value is None else VBAInt(value, "Long") if type(value) is int else value
+
+
+class Server(VBAObject):
+    def __init__(self):
+        self.python = r"C:\Users\Zoë & Co\python.exe"
+        self.activations, self.deaths, self.blocked = [], 0, False
+
+    @method
+    def Setting(self, name):
+        return self.python
+
+    @method
+    def Activate(self, command, mode):
+        self.activations.append((command, int(mode)))
+        if self.blocked:
+            raise VBARuntimeError(5, "Could not create Python process.")
+
+    @method
+    def CallUDF(self, module, function, message):
+        assert (module, function) == (server.__name__, "dispatch")
+        if self.deaths:
+            self.deaths -= 1
+            raise VBARuntimeError(462, "The remote server is unavailable")
+        return to_vba(server.dispatch(*to_python(message)))
+
+
+class Excel:
+    def __init__(self, path=None):
+        self.app = ExcelApplication.open(path) if path else ExcelApplication()
+        if not path:
+            self.app.add_workbook()
+        for name, source in (build.modules() | {"LgdDll": _DLL}).items():
+            if name != "ThisWorkbook":
+                self.app.add_module(re.sub(r"(?m)^Attribute .*\n", "", source), name=name)
+        self.server = Server()
+        self.app.run("UseServer", self.server)
+        self._count = 0
+
+    def run(self, code):
+        """Run statements. They can give a value back through `Result = …`."""
+        self._count += 1
+        self.app.add_module(
+            f"Function Step{self._count}()\nDim Result\n{code}\nStep{self._count} = Result\nEnd Function",
+            name=f"Steps{self._count}",
+        )
+        return server.from_com(to_python(self.app.interpreter.run(f"Step{self._count}", [])))
+
+    def value(self, expression):
+        return self.run(f"Result = {expression}")
+
+    def press(self, button):
+        self.app.run("LgdRun", button)
+        return self.app.dialogs[-1][1] if self.app.dialogs else ""
+
+    def ask(self, *request):
+        try:
+            return (
+                None
+                if request[0] == "status"
+                else server.from_com(to_python(self.app.interpreter.run("LgdPerform", [to_vba(request)])))
+            )
+        except VBARuntimeError as error:
+            raise HostError(str(error)) from None
+
+    @property
+    def book(self):
+        self.app.run("Begin")
+        return LiveBook(self.ask, EPOCH_1900)

@@ -1,0 +1,106 @@
+"""Export for review: the fitted model as ordinary formulas, which score each loan one labelled step at a time."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lgd_core.regression.terms import Predictor, Shape
+from xladdin.cells import SHEET_ROWS, InputError, Rows
+from xladdin.hosts.files.review import losses
+from xladdin.hosts.files.review.drivers import Drivers
+from xladdin.hosts.files.review.steps import FIRST_ROW, ModelCells, Steps
+from xladdin.hosts.files.styles import BLUE, GREEN, HEADER, INPUT, INPUT_BOX, NAVY, NewBook, cell_style
+from xladdin.jobs.layout import DATE
+from xladdin.jobs.model.scoring import Scored, score_loans
+from xladdin.jobs.model.sheets import MODEL_COLUMNS
+from xladdin.jobs.request import Request
+from xladdin.jobs.workbook.actions import Template
+from xladdin.jobs.workbook.book import Book
+from xladdin.tables.model_table import from_grid, to_rows
+
+_MOST_FORMULAS = 6_000_000
+_GUIDE = (
+    "The Scoring sheet has a row for each loan: its inputs in blue, then one column for each step, and the predicted LGD in column B.",
+    "Every step is an ordinary formula that points at the Model sheet. Change an input or a coefficient, and the score follows.",
+    "Column C holds the score that lgd-excel gave at the export, and column D the difference. It is 0 until you change something.",
+    "A haircut is the sale price over the indexed value: 70% means that the house sells for 70%.",
+    "#N/A means that a required input is blank, or that the model or the index does not cover it.",
+)
+
+
+def export(book: Book, rows: int | None = None) -> bytes:
+    template = Template.of(book)
+    if "model" not in template.areas:
+        raise InputError(
+            f"The {template.job.name} template fits no model table, so there is nothing to export. Its results are plain cells already."
+        )
+    model = from_grid(book.read(template.areas["model"]))
+    return build(score_loans(model, Request.of(template.job, template.inputs())), rows)
+
+
+def build(scored: Scored, rows: int | None = None) -> bytes:
+    # A driver's terms must be neighbours, so that one range covers its categories.
+    order = list(Shape)
+    parts = {
+        name: Predictor(
+            tuple(
+                sorted(part.terms, key=lambda t: (["intercept", *part.drivers].index(t.driver), order.index(t.shape)))
+            )
+        )
+        for name, part in scored.model.parts.items()
+    }
+    model = replace(scored.model, parts=parts)
+    predicted = scored.scores.table["predicted_lgd"].to_numpy()
+    records = np.flatnonzero(~np.isnan(predicted))[: rows or SHEET_ROWS - FIRST_ROW]
+    if not len(records):
+        raise InputError(
+            f"No loan can be scored, so there is nothing to export. {scored.loans.describe(scored.problems[0])}"
+        )
+    loans = scored.loans.frame.iloc[records].reset_index(drop=True)
+    table = to_rows(model)
+    steps = Steps(len(records), first_column=4)
+    drivers = Drivers(steps, ModelCells(table), model, loans, scored.index, scored.scores.columns_read)
+    result = losses.add(drivers)
+    if len(records) * len(steps.columns) > _MOST_FORMULAS:
+        raise InputError(
+            f"{len(records):,} loans need too many formulas for one workbook. Export fewer, as with `lgd export --rows {_MOST_FORMULAS // len(steps.columns)}`."
+        )
+
+    new = NewBook("LGD model for review")
+    guide = new.sheet(
+        "Guide",
+        NAVY,
+        "LGD model for review",
+        "The fitted model in plain formulas. It needs no add-in and has no macro.",
+    )
+    guide.set_column(0, 0, 140)
+    count = f"It scores {len(records):,} of the {len(predicted):,} loans. Any that the model cannot score are on the Not scored sheet."
+    guide.write_column(3, 0, [count, *_GUIDE], new.format(text_wrap=True, valign="top"))
+    ids = (
+        loans["loan_id"].tolist()
+        if "loan_id" in loans
+        else (scored.loans.rows[records] + scored.loans.grid.top + 1).tolist()
+    )
+    steps.write(new, ids, result, predicted[records])
+    _plain_sheet(new, "Model", table, [(column.width, column.format) for column in MODEL_COLUMNS], editable=6)
+    for name, own in drivers.lookups.items():
+        _plain_sheet(
+            new, name, own, [(28, "General"), (14, "0"), (14, DATE), (14, DATE), (14, "General"), (14, "0")], editable=4
+        )
+    failed = [[error.reason] for _, error in sorted(scored.errors().items())]
+    _plain_sheet(new, "Not scored", [["reason"], *failed], [(150, "General")])
+    return new.close()
+
+
+def _plain_sheet(
+    new: NewBook, name: str, rows: Rows, columns: list[tuple[float, str]], editable: int | None = None
+) -> None:
+    sheet = new.sheet(name, GREEN if editable is None else BLUE)
+    for index, ((width, format), title) in enumerate(zip(columns, rows[0], strict=False)):
+        style = cell_style(format) | ((INPUT_BOX if name == "Model" else INPUT) if index == editable else {})
+        sheet.set_column(index, index, width + 2)
+        sheet.write_string(0, index, title, new.format(HEADER, align=style.get("align", "left")))
+        own = new.format(style)
+        for row, cells in enumerate(rows[1:], 1):
+            (sheet.write_string if isinstance(cells[index], str) else sheet.write)(row, index, cells[index], own)
+    sheet.freeze_panes(1, 0)
