@@ -32,7 +32,7 @@ def test_type_a_function_refit_save_and_reopen(calc, index, tmp_path, extension)
     assert calc.value("Summary!A3") == NOT_RUN
     assert calc.press("refit") == "info"
     before = calc.get(PREDICTIONS)
-    assert same_cells(before, calc.get("Scores!E6:E13"))
+    assert same_cells(before, calc.get("Scores!H6:H13"))
 
     put(calc.book, "Loans!A1", rows_of(simulate_loans(4000, index, seed=11)))
     assert calc.value("Summary!A3") == CHANGED

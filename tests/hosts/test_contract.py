@@ -67,7 +67,7 @@ def test_errors_and_formulas_are_seen(opened):
 
 def test_refit_longer_then_shorter_then_restore(opened, index):
     book = opened()
-    put(book, "Scores!O7", [["my note"]])
+    put(book, "Scores!R7", [["my note"]])
     first = snapshot(book)
     put(book, "Loans!A1", rows_of(simulate_loans(330, index, seed=9)))
     actions.refit(book)
@@ -82,18 +82,18 @@ def test_refit_longer_then_shorter_then_restore(opened, index):
     book.write(Changes([Block(Area("Loans", 241, 0, 100, 16))]))
     actions.refit(book)
     third = snapshot(book)
-    assert len(third["scores_table"]) == len(get(book, "Scores!A5:L999")) == 241
+    assert len(third["scores_table"]) == len(get(book, "Scores!A5:O999")) == 241
 
     actions.restore(book)
     for name in ("model_table", "coefficients_table", "summary_table"):
         assert same_cells(get(book, name), second[name])
-    assert [row[4] for row in get(book, "scores_table")[1:]] == pytest.approx(
-        [row[4] for row in second["scores_table"][1:241]]
+    assert [row[7] for row in get(book, "scores_table")[1:]] == pytest.approx(
+        [row[7] for row in second["scores_table"][1:241]]
     )
     actions.restore(book)
     assert same_cells(get(book, "model_table"), third["model_table"])
     assert [row[2] for row in get(book, "run_log_table")[1:]] == ["Refit"] * 4 + ["Restore"] * 2
-    assert get(book, "Scores!O7") == [["my note"]]
+    assert get(book, "Scores!R7") == [["my note"]]
 
 
 @pytest.mark.parametrize(

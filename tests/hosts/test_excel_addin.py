@@ -135,7 +135,7 @@ STATE = "Array(Application.Calculation, Application.ScreenUpdating, Application.
 def test_the_refit_button_with_manual_calculation_and_a_filter(small_book):
     excel = Excel(small_book)
     excel.run(
-        'Application.Calculation = xlCalculationManual: Sheets("Settings").Range("B5") = 5: Sheets("Scores").Range("A5:L265").AutoFilter 3, "test"'
+        'Application.Calculation = xlCalculationManual: Sheets("Settings").Range("B5") = 5: Sheets("Scores").Range("A5:O265").AutoFilter 3, "test"'
     )
     before = excel.value(STATE)
     assert "Test R²" in excel.press("refit")

@@ -23,7 +23,7 @@ def test_a_preview_shows_the_results(demo):
     book = openpyxl.load_workbook(demo, data_only=True)
     assert book["Summary"]["A3"].value == CURRENT
     assert [book["Calculator"].cell(row, 1).value for row in range(6, 14)] == pytest.approx(
-        [book["Scores"].cell(row, 5).value for row in range(6, 14)]
+        [book["Scores"].cell(row, 8).value for row in range(6, 14)]
     )
     with zipfile.ZipFile(demo) as archive:
         charts = [

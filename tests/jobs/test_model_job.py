@@ -167,7 +167,7 @@ def test_format_1_still_opens(tmp_path):
         FIXTURES / "model-format-1.xlsx",
         openpyxl.load_workbook(FIXTURES / "model-format-1.xlsx", data_only=True),
     )
-    expected = [row[4] for row in stored["Scores"].iter_rows(min_row=6, values_only=True)]
+    expected = [row[7] for row in stored["Scores"].iter_rows(min_row=6, values_only=True)]
     for model in (book, FIXTURES / "model-format-1.json"):
         lgd("score", model, book, "--hpi", book, "--out", tmp_path / "s.csv")
         with (tmp_path / "s.csv").open() as file:

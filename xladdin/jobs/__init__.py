@@ -1,11 +1,13 @@
 """What each button does, and the template that it fills."""
 
 import importlib
+from pathlib import Path
 
 from xladdin.cells import InputError
 from xladdin.jobs.declare import Job
 
-JOB_NAMES = ("model",)
+_IN_ORDER = ("model", "validation", "downturn", "stress", "provisions", "capital", "portfolio")
+JOB_NAMES = tuple(name for name in _IN_ORDER if Path(__file__).with_name(name).joinpath("__init__.py").exists())
 
 
 def job(name: str) -> Job:

@@ -134,14 +134,12 @@ def rescore(request: Request) -> Report:
 def _add_scores(report: Report, scored: Scored, status: NDArray[Any], realised: Array, benchmark: Array) -> None:
     loans = scored.loans
     outputs = scored.scores.table.reindex(columns=list(_SCORES))
-    ids = loans.frame["loan_id"] if "loan_id" in loans.frame else np.full(len(loans), np.nan)
+    pool = "pool" if "pool" in loans.frame else "property_type"
+    ids, *own = (
+        values
+        for _, values in loans.frame.reindex(columns=["loan_id", pool, "default_date", "balance_at_default"]).items()
+    )
+    rows = loans.rows + loans.grid.top + 1
     report.columns(
-        "scores",
-        loans.rows + loans.grid.top + 1,
-        ids,
-        status,
-        realised,
-        *(outputs[name] for name in _SCORES),
-        benchmark,
-        scored.notes(),
+        "scores", rows, ids, status, *own, realised, *(outputs[name] for name in _SCORES), benchmark, scored.notes()
     )

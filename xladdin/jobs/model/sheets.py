@@ -2,8 +2,10 @@
 
 from xladdin.jobs.layout import (
     COUNT,
+    DATE,
     DECIMAL,
     FINE_PERCENT,
+    MONEY,
     P_VALUE,
     PERCENT,
     RATIO,
@@ -183,6 +185,9 @@ SHEETS = (
                     Col("row", "Row", YEAR, 8),
                     Col("loan_id", "Loan id", width=18),
                     Col("sample", "Sample", width=10),
+                    Col("pool", "Pool", width=15),
+                    Col("default_date", "Default date", DATE, 12),
+                    Col("ead", "EAD", MONEY, 13),
                     Col("realised_lgd", "Realised LGD", FINE_PERCENT, 11),
                     Col("predicted_lgd", "Predicted LGD", FINE_PERCENT, 11),
                     Col("point_lgd", "Point estimate", FINE_PERCENT, 11),
