@@ -1,6 +1,6 @@
 """The fields that are derived from a loan's record and a house price index."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,10 +9,11 @@ import pandas as pd
 
 from lgd_core.domains import Array, Mask
 from lgd_core.errors import LgdError, RowProblem
+from lgd_core.mortgage.macro import MacroVariable
 from lgd_core.series import Series, days
 
 DAYS_PER_YEAR = 365.25
-DERIVED_DRIVERS = ("dltv", "ltv", "years_on_book", "relative_value", "log_balance")
+DERIVED_DRIVERS = ("dltv", "ltv", "years_on_book", "relative_value", "log_balance", "price_change")
 
 
 @dataclass(frozen=True)
@@ -28,8 +29,14 @@ class Fields:
     `problems` collects the rows for which a field that was asked for cannot be worked out.
     """
 
-    def __init__(self, loans: pd.DataFrame, prices: HousePrices | None, indexed: bool = True) -> None:
-        self.loans = loans
+    def __init__(
+        self,
+        loans: pd.DataFrame,
+        prices: HousePrices | None,
+        indexed: bool = True,
+        macro: Mapping[str, Series] | None = None,
+    ) -> None:
+        self.loans, self.prices, self.macro = loans, prices, macro or {}
         self.problems: list[RowProblem] = []
         self.read: set[str] = set()
         """The table's own columns that have been used."""
@@ -38,6 +45,7 @@ class Fields:
             "ltv": (("balance_at_origination", "value_at_origination"), np.divide),
             "dltv": (("balance_at_default", "indexed_value"), np.divide),
             "years_on_book": (("origination_date", "default_date"), lambda start, end: (end - start) / DAYS_PER_YEAR),
+            "price_change": (("indexed_value", "value_at_origination"), lambda now, then: now / then - 1),
             "log_balance": (("balance_at_default",), np.log),
         }
         if "dltv" in loans:
@@ -48,13 +56,13 @@ class Fields:
             self._recipes["indexed_value"] = (
                 ("value_at_origination", "origination_date", "default_date"),
                 lambda value, *_: (
-                    value * self._level(prices.index, "default_date") / self._level(prices.index, "origination_date")
+                    value * self.level(prices.index, "default_date") / self.level(prices.index, "origination_date")
                 ),
             )
         if prices and (average := prices.average_price):
             self._recipes["relative_value"] = (
                 ("indexed_value", "default_date"),
-                lambda value, _: value / self._level(average, "default_date"),
+                lambda value, _: value / self.level(average, "default_date"),
             )
 
     def has(self, name: str) -> bool:
@@ -64,6 +72,8 @@ class Fields:
         """The columns that the table would need for this field."""
         if name in self.loans:
             return []
+        if (variable := MacroVariable.parse(name)) and variable.series in self.macro:
+            self._recipes[name] = ((f"{variable.when}_date",), lambda _: self._macro(variable))
         if name not in self._recipes:
             return [name]
         return list(dict.fromkeys(lack for source in self._recipes[name][0] for lack in self.missing(source)))
@@ -80,6 +90,10 @@ class Fields:
 
     def demand(self, name: str) -> None:
         lacking = self.missing(name)
+        if lacking == [name] and (variable := MacroVariable.parse(name)) and name not in _POSITIVE:
+            raise LgdError(
+                f"The model needs {name}. Give a macro table with the series {variable.series}, or that column in the loans."
+            )
         if lacking == [name]:
             raise LgdError(f"The model needs {name}, and the loans have no such column. Add it, or map a column to it.")
         if "indexed_value" in lacking:
@@ -145,7 +159,14 @@ class Fields:
         self.report(column, reason, rows)
         return np.where(rows, np.nan, x)
 
-    def _level(self, series: Series, date: str) -> Array:
+    def _macro(self, variable: MacroVariable) -> Array:
+        series, date = self.macro[variable.series], f"{variable.when}_date"
+        values = variable.values(series, self.loans[date], self.loans.get("region"))
+        reason = f"a date for which the macro table ({series.span}) cannot give {variable.name}. Extend it, with a scenario if need be"
+        self.report(date, reason, np.isnan(values) & self.loans[date].notna().to_numpy())
+        return values
+
+    def level(self, series: Series, date: str) -> Array:
         if len(series.regions) > 1 and "region" not in self.loans:
             raise LgdError(
                 f"The index has several regions ({series.region_list}), but the loans have no region column. "

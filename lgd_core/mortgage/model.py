@@ -2,53 +2,35 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from enum import StrEnum
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtr
 
-from lgd_core.domains import LOSS_RATE, NON_NEGATIVE, RATIO, SHARE, Array, Domain, Mask
+from lgd_core.domains import Array, Mask
 from lgd_core.errors import LgdError, RowProblem
+from lgd_core.mortgage import competing
 from lgd_core.mortgage.fields import Fields, HousePrices
-from lgd_core.mortgage.shortfall import expected_lgd
+from lgd_core.mortgage.rules import Kind, Rules
+from lgd_core.mortgage.sale import Sale
+from lgd_core.mortgage.shortfall import normal_put
 from lgd_core.regression.terms import Predictor, Shape
+from lgd_core.series import Series
 
-COST_OF_SALE = Domain(0, 0.9, fraction=True)
-
-
-class Kind(StrEnum):
-    two_stage = "two_stage"
-    implied_haircut = "implied_haircut"
-    fractional_logit = "fractional_logit"
-
+__all__ = ["PARTS", "Kind", "LgdModel", "Rules", "Scores"]
 
 PARTS = {
     Kind.two_stage: ("repossession", "haircut", "spread"),
     Kind.implied_haircut: ("haircut", "spread"),
-    Kind.fractional_logit: ("lgd",),
+    **dict.fromkeys((Kind.fractional_logit, Kind.ols, Kind.logit_ols, Kind.beta), ("lgd",)),
+    Kind.tobit: ("lgd", "spread"),
+    Kind.hurdle: ("loss", "severity"),
+    Kind.competing_risks: (
+        *(f"{cause}_{part}" for cause in competing.CAUSES for part in competing.PARTS),
+        "haircut",
+        "spread",
+    ),
 }
-
-
-def _rule(default: Any, meaning: str, domain: Domain | None = None) -> Any:
-    return field(default=default, metadata={"meaning": meaning, "domain": domain})
-
-
-@dataclass(frozen=True)
-class Rules:
-    """What turns the haircut and its spread into a loss."""
-
-    indexed: bool = _rule(True, "Property values follow a house price index")
-    floor_price: bool = _rule(True, "The sale price cannot fall below zero")
-    always_repossessed: bool = _rule(False, "Every default ends in a sale, so there is no repossession part")
-    lgd_otherwise: float = _rule(0.0, "LGD without a repossession", LOSS_RATE)
-    min_spread: float = _rule(0.0, "The least that the haircut's standard deviation can be", RATIO)
-    cost_of_price: float = _rule(0.0, "Costs as a share of the sale price", COST_OF_SALE)
-    cost_of_balance: float = _rule(0.0, "Costs as a share of the balance", SHARE)
-    cost_fixed: float = _rule(0.0, "Costs per sale, in money", NON_NEGATIVE)
-    discount_rate: float = _rule(0.0, "Yearly rate at which the loss on sale is discounted", SHARE)
-    months_to_sale: float = _rule(0.0, "Months from default to sale", Domain(0, 1200))
 
 
 @dataclass(frozen=True)
@@ -69,6 +51,8 @@ class LgdModel:
     rules: Rules = field(default_factory=Rules)
     about: Mapping[str, str] = field(default_factory=dict)
     """Where the model came from. It never affects a score."""
+    points: tuple[float, ...] = ()
+    """Equally likely residuals that stand in for a normal distribution. Those of a haircut are in units of its spread."""
 
     def __post_init__(self) -> None:
         wanted = set(PARTS[self.kind]) - ({"repossession"} if self.rules.always_repossessed else set())
@@ -76,17 +60,29 @@ class LgdModel:
             raise LgdError(
                 f"A {self.kind} model needs the parts {', '.join(sorted(wanted))}, but this one has {', '.join(sorted(self.parts)) or 'none'}."
             )
+        if bool(self.points) != (self.kind is Kind.logit_ols) and self.kind is not Kind.two_stage:
+            raise LgdError(f"A {self.kind} model {'has no use for' if self.points else 'needs its'} residual points.")
+
+    @property
+    def loan_parts(self) -> dict[str, Predictor]:
+        """The parts whose drivers are the loan's, as against those of the month."""
+        return {name: part for name, part in self.parts.items() if not name.endswith(competing.MONTHLY_PARTS)}
 
     @property
     def drivers(self) -> dict[str, bool]:
         """Each driver, and whether it is a category."""
-        return {name: part.is_category(name) for part in self.parts.values() for name in part.drivers}
+        return {name: part.is_category(name) for part in self.loan_parts.values() for name in part.drivers}
 
-    def score(self, loans: pd.DataFrame, prices: HousePrices | None = None) -> Scores:
-        fields = Fields(loans, prices, self.rules.indexed)
+    def score(
+        self, loans: pd.DataFrame, prices: HousePrices | None = None, macro: Mapping[str, Series] | None = None
+    ) -> Scores:
+        fields = Fields(loans, prices, self.rules.indexed, macro)
         assumptions: dict[tuple[str, str], Mask] = {}
-        linear = {name: _evaluate(part, fields, assumptions) for name, part in self.parts.items()}
-        columns = {"predicted_lgd": expit(linear["lgd"])} if "lgd" in linear else self._from_haircut(fields, linear)
+        linear = {name: _evaluate(part, fields, assumptions) for name, part in self.loan_parts.items()}
+        if self.kind is Kind.competing_risks:
+            columns = competing.Cases.of(self.parts, self.rules, fields, linear).expected()
+        else:
+            columns = self._from_haircut(fields, linear) if "haircut" in linear else self._single_stage(linear)
         sound = fields.sound()
         return Scores(
             pd.DataFrame(
@@ -101,47 +97,68 @@ class LgdModel:
             frozenset(fields.read),
         )
 
+    def contributions(
+        self, loans: pd.DataFrame, prices: HousePrices | None = None, macro: Mapping[str, Series] | None = None
+    ) -> pd.DataFrame:
+        """What the intercept and each driver add to each part, on that part's own scale."""
+        fields = Fields(loans, prices, self.rules.indexed, macro)
+        columns = {}
+        for name, part in self.loan_parts.items():
+            columns[f"{name}: intercept"] = np.full(len(loans), part.intercept)
+            columns |= {
+                f"{name}: {driver}": effect.values
+                for driver, effect in part.effects(fields.frame(list(part.drivers))).items()
+            }
+        return pd.DataFrame(columns, index=loans.index)
+
+    def cases(
+        self, loans: pd.DataFrame, prices: HousePrices, macro: Mapping[str, Series] | None = None
+    ) -> competing.Cases:
+        """For a competing-risks model: the loans, ready for their month-by-month probabilities and losses."""
+        fields = Fields(loans, prices, self.rules.indexed, macro)
+        return competing.Cases.of(
+            self.parts,
+            self.rules,
+            fields,
+            {name: _evaluate(part, fields, {}) for name, part in self.loan_parts.items()},
+        )
+
+    def _single_stage(self, linear: dict[str, Array]) -> dict[str, Array]:
+        if self.kind is Kind.hurdle:
+            return {"predicted_lgd": expit(linear["loss"]) * expit(linear["severity"]), "p_loss": expit(linear["loss"])}
+        eta, edge = linear["lgd"], self.rules.edge
+        if self.kind is Kind.ols:
+            return {"predicted_lgd": np.clip(eta, 0, 1) if self.rules.bounded else eta}
+        if self.kind is Kind.tobit:  # the mean of a normal that is held between 0 and 1
+            sd = np.maximum(linear["spread"], 1e-12)
+            return {
+                "predicted_lgd": np.clip(normal_put(eta, sd) - normal_put(eta - 1, sd), 0, 1) + 0 * eta,
+                "p_loss": ndtr(eta / sd),
+            }
+        # The logistic of a mean is not the mean of the logistic, so a transformed fit averages over its residuals.
+        mean = np.mean([expit(eta + point) for point in self.points or (0.0,)], axis=0)
+        return {"predicted_lgd": np.clip((mean - edge) / (1 - 2 * edge), 0, 1)}
+
     def _from_haircut(self, fields: Fields, linear: dict[str, Array]) -> dict[str, Array]:
         rules = self.rules
-        fields.require("dltv")
-        dltv = fields.numbers("dltv")
-        haircut = np.maximum(linear["haircut"], 0.0)
-        sd = np.maximum(linear["spread"], rules.min_spread)
-        fields.report(
-            "dltv",
-            "and with this loan's drivers the haircut is past 1,000%. Check their units",
-            np.maximum(haircut, sd) > RATIO.high,
-        )
-        p = expit(linear["repossession"]) if "repossession" in linear else np.ones(len(dltv))
-
-        # A loss is max(0, balance + costs − price), so costs act as a larger claim on a smaller price.
-        claim = 1 + rules.cost_of_balance + np.zeros(len(dltv))
-        if rules.cost_fixed:
-            fields.require("balance_at_default")
-            claim += rules.cost_fixed / fields.numbers("balance_at_default")
-        break_even = dltv * claim / (1 - rules.cost_of_price)
+        sale = Sale.of(rules, fields, linear)
+        p = expit(linear["repossession"]) if "repossession" in linear else np.ones(len(sale.dltv))
         discount = (1 + rules.discount_rate) ** (-rules.months_to_sale / 12)
-        sound = fields.sound()
-
-        def lgd(spread: Array) -> Array:
-            on_sale = np.full(len(dltv), np.nan)
-            on_sale[sound] = expected_lgd(
-                break_even[sound], haircut[sound], spread[sound], floor_price=rules.floor_price
-            )
-            return p * on_sale * claim * discount + (1 - p) * rules.lgd_otherwise
-
-        columns = {"predicted_lgd": lgd(sd), "point_lgd": lgd(np.zeros(len(dltv)))}
+        mean, chance = sale.loss(self.points)
+        point = np.maximum(1 - sale.haircut / sale.break_even, 0) * sale.claim
+        columns = {
+            name: p * loss * discount + (1 - p) * rules.lgd_otherwise
+            for name, loss in (("predicted_lgd", mean), ("point_lgd", point))
+        }
         if self.kind is Kind.two_stage:
             columns["p_repossession"] = p
-        with np.errstate(divide="ignore", invalid="ignore"):
-            columns["p_loss"] = p * np.where(sd > 0, ndtr((break_even - haircut) / sd), break_even > haircut)
-        return columns | {"haircut": haircut, "haircut_sd": sd, "dltv": dltv}
+        return columns | {"p_loss": p * chance, "haircut": sale.haircut, "haircut_sd": sale.sd, "dltv": sale.dltv}
 
 
 def _evaluate(part: Predictor, fields: Fields, assumptions: dict[tuple[str, str], Mask]) -> Array:
     effects = part.effects(fields.frame(list(part.drivers)))
-    for driver, effect in effects.items():
-        terms = part.drivers[driver]
+    for driver, terms in part.drivers.items():
+        effect = effects[driver]
         shapes = {term.shape for term in terms}
         if Shape.blank in shapes:
             assumptions[driver, "scored by the model's rule for a blank"] = effect.blank

@@ -1,6 +1,6 @@
 """What happened to each default, and which defaults a fit may learn from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,7 @@ from lgd_core.errors import FitError, RowProblem
 from lgd_core.mortgage.fields import DAYS_PER_YEAR, Fields, HousePrices
 from lgd_core.mortgage.model import Kind
 from lgd_core.mortgage.settings import FitSettings
-from lgd_core.series import days
+from lgd_core.series import Series, days
 
 DAYS_PER_MONTH = DAYS_PER_YEAR / 12
 _EVENT_DATES = ("repossession_date", "sale_date", "closure_date")
@@ -22,11 +22,14 @@ class Sample:
     """Every row of the loan table, with its outcome. `used` marks those that have no problem."""
 
     kind: Kind
+    """The model that these columns lead to, if none is asked for."""
     fields: Fields
-    prices: HousePrices | None
     indexed: bool
     used: Mask
     account: Ints
+    superseded: Mask
+    """Defaults that a later one on the same account follows."""
+    weights: Array | None
     lgd: Array
     """NaN for a repossession that is not yet sold."""
     event: Mask
@@ -45,6 +48,7 @@ def prepare(
     prices: HousePrices | None = None,
     settings: FitSettings | None = None,
     unusable: Sequence[RowProblem] = (),
+    macro: Mapping[str, Series] | None = None,
 ) -> Sample:
     """Choose the kind of model that these columns allow, and work out every loan's outcome.
 
@@ -53,7 +57,7 @@ def prepare(
     settings = settings or FitSettings()
     loans = loans.loc[:, loans.notna().any()]
     indexed = prices is not None or "dltv" in loans or "indexed_value" in loans
-    fields = Fields(loans, prices, indexed)
+    fields = Fields(loans, prices, indexed, macro)
     fields.problems += unusable
     kind, note = _kind(fields, settings)
     notes, warnings = [note], []
@@ -61,7 +65,7 @@ def prepare(
     fields.optional("years_on_book")
     fields.optional("ltv")
     fields.optional("balance_at_default")
-    if kind is not Kind.fractional_logit:
+    if kind is not Kind.fractional_logit or settings.model == "implied_haircut":
         fields.require("dltv")
         if not indexed:
             warnings.append(
@@ -80,10 +84,6 @@ def prepare(
         lgd = fields.numbers("lgd")
         event = lgd > 0
         haircut = np.where(event, fields.optional("dltv") * (1 - np.minimum(lgd, 1)), np.nan)
-        if outside := int((((lgd < 0) | (lgd > 1)) & fields.sound()).sum()):
-            warnings.append(
-                f"{outside:,} realised LGDs are outside 0% to 100%. The fit holds them at those ends; performance is measured on them as given."
-            )
         if (
             settings.cost_of_price
             or settings.cost_of_balance
@@ -94,32 +94,64 @@ def prepare(
             warnings.append(
                 "The cost, discount and lgd_otherwise settings are not applied, because the realised lgd is taken as final."
             )
+    outside = (lgd < 0) | (lgd > 1)
+    if settings.lgd_outside == "set_aside":
+        fields.report("lgd", "outside 0% to 100%, which the lgd_outside setting leaves out", outside, fault=False)
+    elif count := int((outside & fields.sound()).sum()):
+        unless = " Only an ols model keeps them." if settings.lgd_outside == "keep" else ""
+        warnings.append(
+            f"{count:,} realised LGDs are outside 0% to 100%. A fit to LGD holds them at those ends, and performance is measured on them as given.{unless}"
+        )
+    weights = _weights(fields, settings.weights)
     return Sample(
-        kind, fields, prices, indexed, fields.sound(), account, lgd, event, haircut, tuple(notes), tuple(warnings)
+        kind,
+        fields,
+        indexed,
+        fields.sound(),
+        account,
+        superseded,
+        weights,
+        lgd,
+        event,
+        haircut,
+        tuple(notes),
+        tuple(warnings),
     )
+
+
+def _weights(fields: Fields, column: str) -> Array | None:
+    if not column:
+        return None
+    name = "balance_at_default" if column == "exposure" else column
+    if not fields.has(name) or not pd.api.types.is_numeric_dtype(fields.column(name)):
+        raise FitError(f"The weights setting needs {name}, and the loans have no such column of numbers.")
+    fields.require(name)
+    fields.report(name, "but a weight must be above 0", fields.numbers(name) <= 0)
+    return fields.numbers(name)
 
 
 def _kind(fields: Fields, settings: FitSettings) -> tuple[Kind, str]:
-    if settings.model != "auto":
-        return Kind(settings.model), f"The settings ask for the {settings.model} model."
-    if fields.has("sale_price"):
-        return (
+    asked = settings.model not in ("auto", "best")
+    if settings.model == "two_stage" or (fields.has("sale_price") and not (asked and fields.has("lgd"))):
+        kind, note = (
             Kind.two_stage,
             "The loans have sale prices, so this is the two-stage model: repossession, then the haircut on sale.",
         )
-    if not fields.has("lgd"):
+    elif not fields.has("lgd"):
         raise FitError(
             "The loans have no outcome to learn from. Add sale_price or lgd values, or score them with a published model."
         )
-    if any(name in fields.loans for name in ("value_at_origination", "indexed_value", "dltv")):
-        return (
+    elif any(name in fields.loans for name in ("value_at_origination", "indexed_value", "dltv")):
+        kind, note = (
             Kind.implied_haircut,
             "The loans have a realised LGD but no sale prices, so this is the implied-haircut model, net of costs and insurance.",
         )
-    return (
-        Kind.fractional_logit,
-        "The loans have a realised LGD but no collateral value, so this is a fractional logit.",
-    )
+    else:
+        kind, note = (
+            Kind.fractional_logit,
+            "The loans have a realised LGD but no collateral value, so this is a fractional logit.",
+        )
+    return kind, f"The settings ask for the {settings.model} model." if asked else note
 
 
 def _accounts(fields: Fields) -> tuple[Ints, Mask]:

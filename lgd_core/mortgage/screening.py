@@ -21,7 +21,16 @@ _NEVER = {
     "loan_id": "An identifier.",
     INTERCEPT: "Its name is that of the model's constant. Rename it.",
     **dict.fromkeys(
-        ("repossessed", "repossession_date", "sale_date", "sale_price", "closure_date", "costs", "lgd"),
+        (
+            "repossessed",
+            "repossession_date",
+            "sale_date",
+            "sale_price",
+            "closure_date",
+            "costs",
+            "lgd",
+            "months_in_default",
+        ),
         "Known only after default.",
     ),
 }
@@ -55,13 +64,20 @@ class Pool:
     rules: tuple[DriverRule, ...]
     decisions: tuple[Decision, ...]
 
-    def candidates(self, part: str) -> list[Candidate]:
+    def joined(self, name: str, values: Array, parts: Sequence[str]) -> "Pool":
+        """With one more driver, forced into these parts and kept out of the others."""
+        rules = (DriverRule(name, "exclude"), *(DriverRule(name, "force", part=part) for part in parts))
+        return replace(self, data=self.data.assign(**{name: values}), rules=(*self.rules, *rules))
+
+    def candidates(self, part: str, smooth: bool = False) -> list[Candidate]:
         """The candidates for one part of the model. A higher haircut is a lower loss, so its signs turn round."""
         found = []
         for name in map(str, self.data.columns):
             applying = [rule for rule in self.rules if rule.column == name and rule.part in ("all", part)]
             rule = max(applying, key=lambda rule: rule.part != "all", default=DriverRule(name))
-            bins = rule.bins or (_RELATIVE_VALUE_BINS if name == "relative_value" else None)
+            bins = rule.bins or (_RELATIVE_VALUE_BINS if name == "relative_value" and not smooth else None)
+            if name == "price_change" and not (smooth or applying):  # with LTV, it is DLTV over again
+                continue
             if rule.use != "exclude":
                 found.append(Candidate(name, rule.use == "force", -rule.sign if part == "haircut" else rule.sign, bins))
         return found
@@ -69,7 +85,11 @@ class Pool:
 
 def screen(sample: Sample, train: Mask, rules: Sequence[DriverRule]) -> Pool:
     fields = sample.fields
-    names = list(dict.fromkeys([*filter(fields.has, DERIVED_DRIVERS), *map(str, fields.loans.columns)]))
+    names = list(
+        dict.fromkeys(
+            [*filter(fields.has, (*DERIVED_DRIVERS, *(rule.column for rule in rules))), *map(str, fields.loans.columns)]
+        )
+    )
     for rule in rules:
         if rule.use == "force" and rule.column not in names:
             raise FitError(

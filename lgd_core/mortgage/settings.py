@@ -9,7 +9,28 @@ LoanToValue = Literal["auto", "dltv", "ltv"]
 
 @dataclass(frozen=True)
 class FitSettings:
-    model: Literal["auto", "two_stage", "implied_haircut", "fractional_logit"] = "auto"
+    model: Literal[
+        "auto",
+        "best",
+        "two_stage",
+        "implied_haircut",
+        "fractional_logit",
+        "ols",
+        "logit_ols",
+        "tobit",
+        "beta",
+        "hurdle",
+    ] = "auto"
+    shape: Literal["auto", "linear", "smooth"] = "auto"
+    interactions: int = 25
+    folds: int = 5
+    weights: str = ""
+    """The word exposure, or a column's name."""
+    lgd_outside: Literal["clip", "set_aside", "keep"] = "clip"
+    haircut_distribution: Literal["normal", "empirical"] = "normal"
+    macro_variable: str = "best"
+    """The word best or none, or a variable's name."""
+    macro_shift_months: int = 6
     split: Literal["random", "out_of_time"] = "random"
     test_share: float = 1 / 3
     seed: int = 1
@@ -38,4 +59,5 @@ class DriverRule:
     sign: int = 0
     """+1 if a higher value should mean a higher LGD, −1 if a lower one, 0 for no view."""
     bins: tuple[float, ...] | Literal["quantiles", "each"] | None = None
-    part: Literal["all", "repossession", "haircut"] = "all"
+    part: str = "all"
+    """The one part of the model that the rule is for, such as haircut."""

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from lgd_core.domains import Floats, LossRate, NonNegative, Positive, Ratio, Share, anywhere, formula
 
 
-def _normal_put(gap: Floats, sd: Floats) -> Floats:
+def normal_put(gap: Floats, sd: Floats) -> Floats:
     """E[max(0, gap − sd·Z)] for a standard normal Z."""
     d = gap / sd
     value = gap * ndtr(d) + sd * np.exp(-0.5 * d * d) / math.sqrt(2 * math.pi)
@@ -17,9 +17,9 @@ def _normal_put(gap: Floats, sd: Floats) -> Floats:
     return np.fmax(value, 0.0)
 
 
-def _floored_loss_rate(dltv: Floats, haircut: Floats, sd: Floats) -> Floats:
+def floored_loss_rate(dltv: Floats, haircut: Floats, sd: Floats) -> Floats:
     """(ES(DLTV) − ES(0)) / DLTV, which is the mean of P(h < x) over x from 0 to DLTV."""
-    rate = (_normal_put(dltv - haircut, sd) - _normal_put(-haircut, sd)) / dltv
+    rate = (normal_put(dltv - haircut, sd) - normal_put(-haircut, sd)) / dltv
     narrow = dltv < 1e-4 * sd
     if anywhere(narrow):  # the difference cancels, and Simpson's rule is exact to rounding
         simpson = (ndtr(-haircut / sd) + 4 * ndtr((dltv / 2 - haircut) / sd) + ndtr((dltv - haircut) / sd)) / 6
@@ -33,7 +33,7 @@ def expected_shortfall(dltv: NonNegative, haircut: Ratio, haircut_sd: Ratio) -> 
 
     The haircut is the sale price over the indexed value: 0.7 means that the house sold for 70%.
     """
-    return _normal_put(dltv - haircut, haircut_sd)
+    return normal_put(dltv - haircut, haircut_sd)
 
 
 @formula
@@ -51,9 +51,9 @@ def expected_lgd(
     `floor_price` holds the price at zero, which bounds the loss by the balance.
     """
     if not anywhere(floor_price):
-        on_sale = _normal_put(dltv - haircut, haircut_sd) / dltv
+        on_sale = normal_put(dltv - haircut, haircut_sd) / dltv
     else:
-        on_sale = _floored_loss_rate(dltv, haircut, haircut_sd)
+        on_sale = floored_loss_rate(dltv, haircut, haircut_sd)
         if isinstance(floor_price, np.ndarray):
-            on_sale = np.where(floor_price, on_sale, _normal_put(dltv - haircut, haircut_sd) / dltv)
+            on_sale = np.where(floor_price, on_sale, normal_put(dltv - haircut, haircut_sd) / dltv)
     return p_repossession * on_sale + (1 - p_repossession) * lgd_otherwise

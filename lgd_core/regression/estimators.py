@@ -1,15 +1,16 @@
-"""Least squares, logit and censored normal regression on a design matrix whose first column is the intercept.
+"""Least squares, logit, censored normal and beta regression on a design matrix whose first column is the intercept.
 
 They are written out because backward selection refits one design many times, and a warm start makes each
 refit a step or two. The tests hold them to statsmodels.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
-from scipy.special import chdtrc, expit, fdtrc, log_ndtr
+from scipy.special import chdtrc, digamma, expit, fdtrc, gammaln, log_ndtr
 
 from lgd_core.domains import Array, Ints
 from lgd_core.errors import FitError
@@ -41,23 +42,53 @@ class Estimate:
         return float(fdtrc(len(b), self.residual_df, wald / len(b)))
 
 
-class Estimator(Protocol):
-    @property
-    def y(self) -> Array: ...
+@dataclass(frozen=True)
+class Estimator(ABC):
+    """With `weights`, which should average 1, the standard errors are robust."""
+
+    y: Array
+    weights: Array | None = field(default=None, kw_only=True)
+
+    @cached_property
+    def w(self) -> Array:
+        return np.ones(len(self.y)) if self.weights is None else self.weights
 
     def one_sided(self) -> Array:
         """Per row, −1 or +1 where its likelihood rises without end as the prediction falls or rises, else 0."""
+        return np.zeros(len(self.y))
 
+    @abstractmethod
     def fit(self, x: Array, start: Array | None = None) -> Estimate: ...
 
+    @abstractmethod
+    def log_likelihood(self, eta: Array, scale: float) -> float:
+        """At this linear predictor. `scale` is the standard deviation, the dispersion or the precision."""
 
-def _maximise(
-    objective: Callable[[Array], float], slope: Callable[[Array], tuple[Array, Array]], theta: Array
+    @abstractmethod
+    def working(self, eta: Array, scale: float) -> tuple[Array, Array]:
+        """Each row's first derivative of the log-likelihood by its predictor, and its information."""
+
+    def rescaled(self, eta: Array, scale: float) -> float:
+        """One Newton step towards the best scale for this predictor."""
+        low, middle, high = (self.log_likelihood(eta, scale * np.exp(step)) for step in (-0.01, 0, 0.01))
+        slope, bend = (high - low) / 0.02, (high - 2 * middle + low) / 1e-4
+        return float(scale * np.exp(np.clip(-slope / bend if bend < 0 else np.sign(slope), -0.7, 0.7)))
+
+    def _covariance(self, information: Array, scores: Callable[[], Array], robust: bool = False) -> Array:
+        inverse = np.asarray(np.linalg.inv(information), dtype=float)
+        if self.weights is None and not robust:
+            return inverse
+        own = scores()
+        return inverse @ (own.T @ own) @ inverse
+
+
+def maximise(
+    objective: Callable[[Array], float], slope: Callable[[Array], tuple[Array, Array]], theta: Array, steps: int = 30
 ) -> tuple[Array, Array, float]:
     """Newton's method with step halving on a concave function: the maximiser, the information and the maximum."""
     value = objective(theta)
     step = theta
-    for _ in range(30):
+    for _ in range(steps):
         gradient, information = slope(theta)
         try:
             step = np.asarray(np.linalg.solve(information, gradient), dtype=float)
@@ -74,93 +105,190 @@ def _maximise(
     raise SeparationError(step)
 
 
-def _weighted_gram(x: Array, weight: Array) -> Array:
+def weighted_gram(x: Array, weight: Array) -> Array:
     root = x * np.sqrt(weight)[:, None]
     return root.T @ root
 
 
 @dataclass(frozen=True)
-class LeastSquares:
-    y: Array
-
-    def one_sided(self) -> Array:
-        return np.zeros(len(self.y))
-
+class LeastSquares(Estimator):
     def fit(self, x: Array, start: Array | None = None) -> Estimate:
-        inverse = np.linalg.inv(x.T @ x)
-        beta = inverse @ (x.T @ self.y)
+        gram = x.T @ x if self.weights is None else weighted_gram(x, self.w)
+        beta = np.asarray(np.linalg.solve(gram, x.T @ (self.w * self.y)), dtype=float)
         residual = self.y - x @ beta
         n, df = len(x), len(x) - x.shape[1]
-        squares = max(float(residual @ residual), 1e-24 * n)  # an exact fit keeps a usable covariance
-        return Estimate(beta, inverse * squares / df, n * np.log(squares / n), np.sqrt(squares / df), df)
+        squares = max(float(self.w @ residual**2), 1e-24 * n)  # an exact fit keeps a usable covariance
+        variance = squares / df
+        covariance = self._covariance(
+            gram / variance, lambda: x * (self.w * np.hypot(residual, 1e-12) / variance)[:, None]
+        )
+        return Estimate(beta, covariance, n * np.log(squares / n), np.sqrt(variance), df)
+
+    def log_likelihood(self, eta: Array, scale: float) -> float:
+        return float(-self.w @ (np.log(scale) + ((self.y - eta) / scale) ** 2 / 2))
+
+    def working(self, eta: Array, scale: float) -> tuple[Array, Array]:
+        return self.w * (self.y - eta) / scale**2, self.w / scale**2
+
+    def rescaled(self, eta: Array, scale: float) -> float:
+        return max(float(np.sqrt(np.mean(self.w * (self.y - eta) ** 2))), 1e-6)
 
 
 @dataclass(frozen=True)
-class Logit:
+class Logit(Estimator):
     """Logistic regression. With `fractional`, y is a share and the errors are robust (Papke and Wooldridge 1996)."""
 
-    y: Array
     fractional: bool = False
 
     def one_sided(self) -> Array:
         return (self.y >= 1) * 1.0 - (self.y <= 0)
 
+    def log_likelihood(self, eta: Array, scale: float) -> float:
+        return float(self.w @ (self.y * eta - np.maximum(eta, 0) - np.log1p(np.exp(-np.abs(eta))))) / scale
+
+    def working(self, eta: Array, scale: float) -> tuple[Array, Array]:
+        p, q = expit(eta), expit(-eta)
+        return self.w * (self.y * q - (1 - self.y) * p) / scale, self.w * p * q / scale
+
+    def rescaled(self, eta: Array, scale: float) -> float:
+        p = expit(eta)
+        return max(float(self.w @ (self.y - p) ** 2 / (self.w @ (p * (1 - p)))), 1e-6) if self.fractional else 1.0
+
     def fit(self, x: Array, start: Array | None = None) -> Estimate:
-        def log_likelihood(beta: Array) -> float:
-            eta = x @ beta
-            return float(self.y @ eta - (np.maximum(eta, 0) + np.log1p(np.exp(-np.abs(eta)))).sum())
-
         def slope(beta: Array) -> tuple[Array, Array]:
-            eta = x @ beta
-            p, q = expit(eta), expit(-eta)
-            return x.T @ (self.y * q - (1 - self.y) * p), _weighted_gram(x, p * q)
+            score, information = self.working(x @ beta, 1)
+            return x.T @ score, weighted_gram(x, information)
 
-        beta, information, value = _maximise(log_likelihood, slope, np.zeros(x.shape[1]) if start is None else start)
-        covariance = np.asarray(np.linalg.inv(information), dtype=float)
-        if self.fractional:
-            covariance = covariance @ _weighted_gram(x, (self.y - expit(x @ beta)) ** 2) @ covariance
-        return Estimate(beta, covariance, -2 * value)
+        first = np.zeros(x.shape[1]) if start is None else start
+        beta, information, value = maximise(lambda beta: self.log_likelihood(x @ beta, 1), slope, first)
+        covariance = self._covariance(information, lambda: x * self.working(x @ beta, 1)[0][:, None], self.fractional)
+        return Estimate(beta, covariance, -2 * value, 1.0)
+
+
+def _mills(z: Array) -> Array:
+    return np.exp(-0.5 * z * z - log_ndtr(z)) / np.sqrt(2 * np.pi)
 
 
 @dataclass(frozen=True)
-class CensoredNormal:
+class CensoredNormal(Estimator):
     """Normal regression where `side` is +1 if the true value is at least y, −1 if at most y, and 0 if it is y."""
 
-    y: Array
     side: Array
 
     def one_sided(self) -> Array:
         return self.side
 
+    def log_likelihood(self, eta: Array, scale: float) -> float:
+        z, exact = (eta - self.y) / scale, self.side == 0
+        return float(
+            self.w[~exact] @ log_ndtr((z * self.side)[~exact]) - self.w[exact] @ (np.log(scale) + z[exact] ** 2 / 2)
+        )
+
+    def working(self, eta: Array, scale: float) -> tuple[Array, Array]:
+        z, bound = (eta - self.y) / scale, self.side != 0
+        score, information = -z, np.ones(len(z))
+        beyond = (z * self.side)[bound]
+        mills = _mills(beyond)
+        score[bound], information[bound] = self.side[bound] * mills, np.maximum(mills * (mills + beyond), 0)
+        return self.w * score / scale, self.w * information / scale**2
+
     def fit(self, x: Array, start: Array | None = None) -> Estimate:
         # In (β/σ, 1/σ) the log-likelihood is concave (Olsen 1978).
         exact = self.side == 0
-        count = int(exact.sum())
+        count = float(self.w[exact].sum())
         both = np.column_stack([x, -self.y])
-        gram = both[exact].T @ both[exact]
-        bounds = both[~exact] * self.side[~exact, None]
 
         def log_likelihood(theta: Array) -> float:
-            if theta[-1] <= 0:
-                return -np.inf
-            return float(count * np.log(theta[-1]) - theta @ gram @ theta / 2 + log_ndtr(bounds @ theta).sum())
+            return self.log_likelihood(x @ theta[:-1] / theta[-1], 1 / theta[-1]) if theta[-1] > 0 else -np.inf
+
+        def rows(theta: Array) -> tuple[Array, Array]:
+            score, information = self.working(x @ theta[:-1] / theta[-1], 1 / theta[-1])
+            return score / theta[-1], information / theta[-1] ** 2
 
         def slope(theta: Array) -> tuple[Array, Array]:
-            z = bounds @ theta
-            mills = np.exp(-0.5 * z * z - log_ndtr(z)) / np.sqrt(2 * np.pi)
-            gradient = bounds.T @ mills - gram @ theta
-            information = gram + _weighted_gram(bounds, np.maximum(mills * (mills + z), 0))
+            score, weight = rows(theta)
+            gradient, information = both.T @ score, weighted_gram(both, weight)
             gradient[-1] += count / theta[-1]
             information[-1, -1] += count / theta[-1] ** 2
             return gradient, information
 
+        def scores() -> Array:
+            own = both * rows(theta)[0][:, None]
+            own[:, -1] += self.w * exact / theta[-1]
+            return own
+
         rough = LeastSquares(self.y).fit(x)
         first = np.append(rough.coefficients if start is None else start, 1.0) / max(rough.scale, 1e-3)
-        try:
-            theta, information, value = _maximise(log_likelihood, slope, first)
-        except SeparationError as error:
-            raise SeparationError(error.direction[:-1]) from None
+        theta, information, value = _maximise_with_scale(log_likelihood, slope, first)
         sigma = 1 / theta[-1]
         beta = theta[:-1] * sigma
         jacobian = sigma * np.column_stack([np.eye(len(beta)), -beta])
-        return Estimate(beta, jacobian @ np.linalg.inv(information) @ jacobian.T, -2 * value, sigma)
+        return Estimate(beta, jacobian @ self._covariance(information, scores) @ jacobian.T, -2 * value, float(sigma))
+
+
+def _maximise_with_scale(
+    objective: Callable[[Array], float], slope: Callable[[Array], tuple[Array, Array]], theta: Array
+) -> tuple[Array, Array, float]:
+    try:
+        return maximise(objective, slope, theta, steps=60)
+    except SeparationError as error:
+        raise SeparationError(error.direction[:-1]) from None
+
+
+def _trigamma(x: Array) -> Array:
+    """Six steps of the recurrence and then the asymptotic series: good to 1e-9, and far faster than scipy's."""
+    far = 1 / (x + 6)
+    square = far * far
+    return sum(1 / (x + k) ** 2 for k in range(6)) + far * (
+        1 + far / 2 + square * (1 / 6 - square * (1 / 30 - square / 42))
+    )
+
+
+@dataclass(frozen=True)
+class Beta(Estimator):
+    """Beta regression with a logit mean and one precision (Ferrari and Cribari-Neto 2004). y is strictly inside (0, 1)."""
+
+    @cached_property
+    def _logs(self) -> tuple[Array, Array]:
+        return np.log(self.y), np.log1p(-self.y)
+
+    def log_likelihood(self, eta: Array, scale: float) -> float:
+        a, b = scale * expit(eta), scale * expit(-eta)
+        return float(self.w @ (gammaln(scale) - gammaln(a) - gammaln(b) + a * self._logs[0] + b * self._logs[1]))
+
+    def _pieces(self, eta: Array, scale: float) -> tuple[Array, ...]:
+        """The scores by the predictor and by the log of the precision, and the three terms of the expected information."""
+        mean, rest = expit(eta), expit(-eta)
+        a, b, pace = scale * mean, scale * rest, scale * mean * rest
+        up, down = self._logs[0] - digamma(a), self._logs[1] - digamma(b)
+        first, second = _trigamma(a), _trigamma(b)
+        by_eta, by_scale = pace * (up - down), scale * digamma(scale) + a * up + b * down
+        bend = a * a * first + b * b * second - scale**2 * _trigamma(np.array(scale))
+        return tuple(
+            self.w * piece
+            for piece in (by_eta, by_scale, pace**2 * (first + second), pace * (a * first - b * second), bend)
+        )
+
+    def working(self, eta: Array, scale: float) -> tuple[Array, Array]:
+        score, _, information, *_ = self._pieces(eta, scale)
+        return score, information
+
+    def fit(self, x: Array, start: Array | None = None) -> Estimate:
+        def slope(theta: Array) -> tuple[Array, Array]:  # Fisher scoring
+            by_eta, by_scale, own, cross, bend = self._pieces(x @ theta[:-1], np.exp(theta[-1]))
+            edge = x.T @ cross
+            return np.append(x.T @ by_eta, by_scale.sum()), np.block(
+                [[weighted_gram(x, own), edge[:, None]], [edge, bend.sum()]]
+            )
+
+        def scores() -> Array:
+            by_eta, by_scale, *_ = self._pieces(x @ theta[:-1], np.exp(theta[-1]))
+            return np.column_stack([x * by_eta[:, None], by_scale])
+
+        first = np.append(np.zeros(x.shape[1]) if start is None else start, 0.5)
+        theta, information, value = _maximise_with_scale(
+            lambda t: self.log_likelihood(x @ t[:-1], np.exp(min(t[-1], 30))), slope, first
+        )
+        return Estimate(
+            theta[:-1], self._covariance(information, scores)[:-1, :-1], -2 * value, float(np.exp(theta[-1]))
+        )

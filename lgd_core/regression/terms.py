@@ -28,6 +28,30 @@ class Shape(StrEnum):
     """Applies where the driver is blank. A driver without this term cannot be blank."""
     unseen = "unseen"
     """Applies to a category that has no term of its own. A driver without this term admits none."""
+    offset = "offset"
+    """Applies to every loan. It centres the driver's contribution on 0."""
+    product = "product"
+    """coefficient × this term's own factor × the factor `times`."""
+
+
+@dataclass(frozen=True)
+class Factor:
+    """1 for one category and else 0, or a ramp that rises from 0 at lower to 1 at upper. A blank is 0."""
+
+    driver: str
+    level: str = ""
+    lower: float = -math.inf
+    upper: float = math.inf
+
+    def __call__(self, data: pd.DataFrame) -> Array:
+        if self.level:
+            codes, names = factorize(data[self.driver])
+            return np.array([*(level_key(name) == level_key(self.level) for name in names), False], dtype=float)[codes]
+        x = data[self.driver].to_numpy(dtype=float, na_value=np.nan)
+        return np.nan_to_num((np.clip(x, self.lower, self.upper) - self.lower) / (self.upper - self.lower))
+
+    def __str__(self) -> str:
+        return self.level or f"from {self.lower:g} to {self.upper:g}"
 
 
 @dataclass(frozen=True)
@@ -39,6 +63,15 @@ class Term:
     lower: float = -math.inf
     upper: float = math.inf
     note: str = ""
+    times: Factor | None = None
+
+    @property
+    def factor(self) -> Factor:
+        return Factor(self.driver, self.level, self.lower, self.upper)
+
+    @property
+    def pair(self) -> str:
+        return f"{self.driver} × {self.times.driver}" if self.times else ""
 
     @property
     def label(self) -> str:
@@ -47,7 +80,11 @@ class Term:
             if self.lower == -math.inf:
                 return f"up to {self.upper:g}"
             return f"over {self.lower:g}" + (f" to {self.upper:g}" if self.upper < math.inf else "")
-        return f"({self.shape})" if self.shape in (Shape.blank, Shape.unseen) else self.level
+        if self.shape is Shape.linear and math.isfinite(self.lower) and math.isfinite(self.upper):
+            return f"slope from {self.lower:g} to {self.upper:g}"
+        if self.times:
+            return f"{self.factor} × {self.times.driver} {self.times}"
+        return f"({self.shape})" if self.shape in (Shape.blank, Shape.unseen, Shape.offset) else self.level
 
 
 def level_key(level: Any) -> str:
@@ -85,6 +122,16 @@ class Predictor:
             raise LgdError("it needs exactly one intercept")
         for driver, terms in self.drivers.items():
             _check_driver(driver, terms)
+        if any((term.shape is Shape.product) != bool(term.times) for term in self.terms):
+            raise LgdError("a product, and only a product, needs a second factor")
+        for factor in (factor for term in self.products for factor in (term.factor, term.times) if factor):
+            ramp = -math.inf < factor.lower < factor.upper < math.inf
+            if factor.driver not in self.drivers or not (
+                factor.level if self.is_category(factor.driver) else ramp and not factor.level
+            ):
+                raise LgdError(
+                    f"a product with {factor.driver} needs it to have terms of its own, and a category or both ends of a ramp"
+                )
 
     @property
     def intercept(self) -> float:
@@ -94,15 +141,26 @@ class Predictor:
     def drivers(self) -> dict[str, list[Term]]:
         grouped: dict[str, list[Term]] = {}
         for term in self.terms:
-            if term.shape is not Shape.constant:
+            if term.shape not in (Shape.constant, Shape.product):
                 grouped.setdefault(term.driver, []).append(term)
         return grouped
+
+    @property
+    def products(self) -> list[Term]:
+        return [term for term in self.terms if term.shape is Shape.product]
 
     def is_category(self, driver: str) -> bool:
         return any(term.shape is Shape.level for term in self.drivers[driver])
 
     def effects(self, data: pd.DataFrame) -> dict[str, Effect]:
-        return {driver: _effect(terms, data[driver]) for driver, terms in self.drivers.items()}
+        """What each driver, and each pair of drivers that has products, adds to the intercept."""
+        found = {driver: _effect(terms, data[driver]) for driver, terms in self.drivers.items()}
+        never = np.zeros(len(data), dtype=bool)
+        for term in self.products:
+            assert term.times
+            before = found[term.pair].values if term.pair in found else 0.0
+            found[term.pair] = Effect(before + term.coefficient * term.factor(data) * term.times(data), never, never)
+        return found
 
     def total(self, effects: Mapping[str, Effect], rows: int) -> Array:
         return sum((effect.values for effect in effects.values()), np.full(rows, self.intercept))
@@ -112,7 +170,7 @@ class Predictor:
 
 
 def _check_driver(driver: str, terms: list[Term]) -> None:
-    shapes = {term.shape for term in terms} - {Shape.blank}
+    shapes = {term.shape for term in terms} - {Shape.blank, Shape.offset}
     if shapes not in ({Shape.linear}, {Shape.bin}, {Shape.level}, {Shape.level, Shape.unseen}):
         raise LgdError(f"{driver} must have linear terms, or bins, or levels, and not a mix")
     keys = [(term.shape, level_key(term.level), term.lower, term.upper) for term in terms]
@@ -143,4 +201,4 @@ def _effect(terms: list[Term], column: "pd.Series[Any]") -> Effect:
             elif term.shape is Shape.bin:
                 values += term.coefficient * ((x > term.lower) & (x <= term.upper))
     values[blank] = special.get(Shape.blank, np.nan)
-    return Effect(values, blank, unseen)
+    return Effect(values + special.get(Shape.offset, 0.0), blank, unseen)

@@ -21,7 +21,9 @@ def prices(index):
 
 def assert_recovered(found, truth):
     estimates = {
-        (part, c.term.driver, c.term.label): c for part, r in found.regressions.items() for c in r.coefficients
+        (part, c.term.driver, "" if c.term.shape == "linear" else c.term.label): c
+        for part, r in found.regressions.items()
+        for c in r.coefficients
     }
     for name, value in truth.items():
         assert abs(estimates[name].term.coefficient - value) < 3.5 * estimates[name].standard_error, name

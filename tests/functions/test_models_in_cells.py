@@ -40,7 +40,7 @@ def test_the_published_coefficients(name, sources):
     parts = dict(zip((*sources, "haircut_sd"), ("repossession", "haircut", "spread"), strict=True))
     terms = {"security": "property_type", "value_to_region_average": "relative_value"}
     table = {}
-    for part, term, shape, level, lower, upper, value, _ in call("LGD_MODEL", name):
+    for part, term, shape, level, lower, upper, *_, value, _ in call("LGD_MODEL", name):
         edges = f"<={upper}" if lower == "" else f">{lower}" if upper == "" else f"({lower},{upper}]"
         table[part, term, edges if shape == "bin" else level] = value
     rows = [row for row in reference("leow_coefficients.csv") if row["model"] in parts]
@@ -108,14 +108,14 @@ def test_fit_then_predict(loans, index):
         "LGD_FIT", table, prices, [["seed", 3], ["p_limit", 0.05]], [["driver", "use"], ["Income", "force"]]
     )
     assert any(row[1] == "income" for row in model)
-    scores = [value for (value,) in call("LGD_PREDICT", [*model, [None] * 8], table, prices)]
+    scores = [value for (value,) in call("LGD_PREDICT", [*model, [None] * 12], table, prices)]
     realised = (1 - loans.sale_price / loans.balance_at_default).clip(lower=0).fillna(0)
     assert len(scores) == len(loans)
     assert sum(scores) / len(scores) == pytest.approx(realised.mean(), abs=0.01)
     assert call("LGD_PREDICT", model, table[:2], prices) == [[pytest.approx(scores[0])]]
     assert "cut short" in call("LGD_PREDICT", model[:-3], table, prices).reason
     assert "Did you mean p_limit" in call("LGD_FIT", table, prices, [["p_limt", 3]]).reason
-    assert any("no house price index" in row[7] for row in call("LGD_FIT", table))
+    assert any("no house price index" in row[-1] for row in call("LGD_FIT", table))
 
 
 def test_real_loans_are_scored():

@@ -12,6 +12,7 @@ from xladdin.functions import FUNCTIONS
 from xladdin.functions.arguments import Choice, Number
 from xladdin.hosts.files.gallery import literal
 from xladdin.hosts.files.xlsx_book import XlsxBook
+from xladdin.jobs import bank
 
 
 def with_lgd(loans):
@@ -27,6 +28,15 @@ MODELS = {
     "always repossessed": (lambda loans: loans[loans.repossessed == 1], []),
     "implied_haircut": (with_lgd, []),
     "fractional_logit": (with_lgd, ["model=fractional_logit"]),
+    "empirical haircut": (
+        lambda loans: loans,
+        ["haircut_distribution=empirical", "macro_variable=gdp_yoy_at_default_lag_6"],
+    ),
+    "smooth": (
+        lambda loans: loans.assign(income=loans.income.where(loans.index % 9 > 0)),
+        ["model=ols", "shape=smooth"],
+    ),
+    **{kind: (with_lgd, [f"model={kind}"]) for kind in ("logit_ols", "tobit", "beta", "hurdle")},
 }
 
 
@@ -45,6 +55,8 @@ def test_the_exported_formulas_match_python(plain_calc, loans, index, tmp_path, 
         ["credit_score", "force"],
     ]
     tables = {"loans": shape(loans), "hpi": index.assign(average_price=index.hpi * 1400), "drivers": drivers}
+    if "macro" in "".join(settings):
+        tables["macro"] = bank.economy()
     files = [
         part for name, table in tables.items() for part in (f"--{name}", write_csv(tmp_path / f"{name}.csv", table))
     ]
@@ -63,8 +75,38 @@ def test_the_exported_formulas_match_python(plain_calc, loans, index, tmp_path, 
     steps = [i for i, title in enumerate(live[0]) if not title.endswith("_date")]
     assert same_cells(*([[row[i] for i in steps] for row in rows] for rows in (live, cached)))
 
-    plain_calc.type("Model!G4", "1.5")
+    plain_calc.type("Model!K4", "1.5")
     assert plain_calc.value("Scoring!D5") != 0
+
+
+def test_the_exported_hazards_match_python(plain_calc, loans, index, tmp_path):
+    loans["months_in_default"] = loans.index % 7
+    tables = {"loans": loans, "hpi": index, "macro": bank.economy()}
+    files = [
+        part for name, table in tables.items() for part in (f"--{name}", write_csv(tmp_path / f"{name}.csv", table))
+    ]
+    settings = [
+        "runs=100",
+        "hazard_macro=unemployment",
+        "horizon_months=15",
+        "unresolved_repossessed=0.3",
+        "discount_rate=5%",
+        "cost_fixed=500",
+    ]
+    lgd("run", "stress", *files, *(f"--set={setting}" for setting in settings), "--out", tmp_path / "book.xlsx")
+    lgd("export", tmp_path / "book.xlsx", "--out", tmp_path / "review.xlsx", "--rows", 40)
+    book = XlsxBook.open(tmp_path / "book.xlsx")
+    expected = call(
+        "LGD_PREDICT",
+        *(get(book, name) for name in ("model_table", "loans_input", "hpi_input")),
+        None,
+        None,
+        get(book, "macro_input"),
+    )
+    plain_calc.open(tmp_path / "review.xlsx")
+    plain_calc.recalculate()
+    assert same_cells(plain_calc.get("Scoring!B5:B44"), expected[:40], abs=1e-10)
+    assert same_cells(get(XlsxBook.open(tmp_path / "review.xlsx"), "Scoring!B5:B44"), expected[:40], abs=1e-10)
 
 
 def test_the_portable_functions_match_python(tmp_path):

@@ -27,10 +27,12 @@ def test_a_preview_shows_the_results(demo):
     )
     with zipfile.ZipFile(demo) as archive:
         charts = [
-            archive.read(part).decode() for part in archive.namelist() if re.fullmatch(r"xl/charts/chart\d+.xml", part)
+            archive.read(part).decode()
+            for part in sorted(archive.namelist(), key=len)
+            if re.fullmatch(r"xl/charts/chart\d+.xml", part)
         ]
-    assert len(charts) == 5
-    assert all(chart.count("<c:pt ") > 20 for chart in charts)
+    assert len(charts) == 18
+    assert all(chart.count("<c:pt ") > 20 for chart in charts[:5])
     assert repr(book["Chart data"]["C7"].value) in charts[0]
 
 

@@ -7,8 +7,9 @@ import pytest
 from sklearn.metrics import r2_score, roc_auc_score
 
 from tests.support import FIXTURES, lgd, lgd_json, one, real_data, rows_of, run_job, write_csv
-from xladdin import CellError
+from xladdin import CellError, call
 from xladdin.cells import InputError
+from xladdin.jobs import bank
 
 
 def edited(frame, **columns):
@@ -212,3 +213,29 @@ def test_the_command_line_never_overwrites_an_input(tmp_path, demo):
 )
 def test_bad_input_exits_2_with_a_message(arguments, message, demo):
     assert message in lgd(*(argument.format(demo=demo) for argument in arguments), code=2).stderr
+
+
+def test_the_league_the_effects_and_the_macro_tables(loans, index):
+    found = run_job(
+        "model", {"model": "best", "folds": 2}, loans=loans, hpi=index, macro=bank.economy()[["date", "unemployment"]]
+    )
+    assert len(found["league"]) == 12
+    assert found["league"][0]["model"] == one(found["model"], term="kind")["value"]
+    assert found["macro_screen"][0]["decision"] == "The base model."
+
+    chosen = run_job(
+        "model", {"macro_variable": "unemployment_at_default"}, loans=loans, hpi=index, macro=bank.economy()
+    )
+    assert sum(row["loans"] for row in chosen["macro_by_year"]) == len(loans)
+    (effect,) = [
+        rows for name, rows in chosen.items() if name.startswith("effect_") and rows and rows[0]["driver"] == "dltv"
+    ]
+    assert [row["mean_lgd"] for row in effect] == sorted(row["mean_lgd"] for row in effect)
+
+
+def test_contributions_add_up_to_each_part(loans, index):
+    table, prices = rows_of(loans), rows_of(index)
+    model = call("LGD_FIT", table, prices, [["shape", "smooth"]])
+    header, first, *_ = call("LGD_PREDICT", model, table[:3], prices, "contributions")
+    haircut = sum(value for name, value in zip(header, first, strict=True) if name.startswith("haircut: "))
+    assert haircut == pytest.approx(call("LGD_PREDICT", model, table[:3], prices, "haircut")[0][0])

@@ -33,7 +33,7 @@ def test_a_model_survives_cells_and_json(intercept, slope, edge, levels):
 
 
 @given(
-    st.integers(0, len(ROWS) - 1), st.integers(0, 6), st.sampled_from([None, "junk", -7.0, True, CellError("#REF!")])
+    st.integers(0, len(ROWS) - 1), st.integers(0, 10), st.sampled_from([None, "junk", -7.0, True, CellError("#REF!")])
 )
 def test_a_damaged_cell_gives_a_message_or_another_model(row, column, junk):
     rows = [list(cells) for cells in ROWS]

@@ -68,6 +68,11 @@ def refit(book: Path, out: Path, restore: bool, as_json: bool) -> None:
     "--hpi", metavar="FILE", help="The house price index. Left out, it is that of MODEL, if MODEL is a workbook."
 )
 @click.option(
+    "--macro",
+    metavar="FILE",
+    help="The macro series with any scenario, for a model that has one. Left out, as for --hpi.",
+)
+@click.option(
     "--out",
     type=FILE,
     required=True,
@@ -75,25 +80,32 @@ def refit(book: Path, out: Path, restore: bool, as_json: bool) -> None:
     help="The loans in their own order, with predicted_lgd: .csv or .xlsx.",
 )
 def score(
-    model: str, loans: str, hpi: str | None, out: Path, assignments: list[str], mapping: list[str], encoding: str | None
+    model: str,
+    loans: str,
+    hpi: str | None,
+    macro: str | None,
+    out: Path,
+    assignments: list[str],
+    mapping: list[str],
+    encoding: str | None,
 ) -> None:
     """Score loans. MODEL is a .json file, a workbook, or a published name such as leow-2010."""
     from xladdin.hosts.files.output import refuse_overwrite
     from xladdin.hosts.files.scores import load_model, write_scores
-    from xladdin.jobs.model import HPI, JOB, LOANS
+    from xladdin.jobs.model import HPI, JOB, LOANS, MACRO
     from xladdin.jobs.model.scoring import score_loans
     from xladdin.jobs.request import Request
     from xladdin.tables.files import read_file, split_location
     from xladdin.tables.quality import Ledger
 
-    refuse_overwrite([out], [split_location(location)[0] for location in (model, loans, hpi) if location])
-    fitted, own_index = load_model(model)
+    refuse_overwrite([out], [split_location(location)[0] for location in (model, loans, hpi, macro) if location])
+    fitted, own = load_model(model)
     grids = {
         table.name: read_file(location, (table.name, table.sheet), table.recognise, encoding)
-        for table, location in ((LOANS, loans), (HPI, hpi))
+        for table, location in ((LOANS, loans), (HPI, hpi), (MACRO, macro))
         if location
     }
-    request = Request.of(JOB, {"hpi": own_index, **grids}, overrides(assignments, mapping))
+    request = Request.of(JOB, own | grids, overrides(assignments, mapping))
     scored = score_loans(fitted, request)
     ledger = Ledger.of(scored.loans, scored.problems)
     ledger.enforce(request.settings["max_set_aside"])

@@ -17,7 +17,20 @@ Range: TypeAlias = "Grid"
 OptionalRange: TypeAlias = "Grid | None"
 _INDEX = Cells("A house price index, with its headers: dates, levels, and regions if there are several.")
 _SETTINGS = Cells("Two columns: the name of a setting of the model template, and its value.")
-_OUTPUTS = ("lgd", "point_lgd", "p_repossession", "p_loss", "haircut", "haircut_sd", "dltv", "note", "all")
+_OUTPUTS = (
+    "lgd",
+    "point_lgd",
+    "p_repossession",
+    "p_loss",
+    "haircut",
+    "haircut_sd",
+    "dltv",
+    "p_closure",
+    "months_to_sale",
+    "note",
+    "all",
+    "contributions",
+)
 _WORKED_LOAN = [
     ["property_type", "property_age", "region", "ltv", "years_on_book", "relative_value", "previous_default", "dltv"],
     ["Terraced", "After 1945", "North West", 0.9, 3, 0.8, 0, 1.0],
@@ -50,12 +63,13 @@ def _sample_loans() -> Rows:
     return JOB.samples()["loans"].rows()[:301]
 
 
-@cell_function("LGD_FIT", Example([_sample_loans], "two_stage", at=(3, 7)))
+@cell_function("LGD_FIT", Example([_sample_loans], "two_stage", at=(3, 11)))
 def fit(
     loans: Annotated[Range, Cells("Defaulted loans with their outcomes, with the header row.")],
     hpi: Annotated[OptionalRange, _INDEX] = None,
     settings: Annotated[OptionalRange, _SETTINGS] = None,
     drivers: Annotated[OptionalRange, Cells("A table like the template's Drivers sheet, with the header row.")] = None,
+    macro: Annotated[OptionalRange, Cells("Macro series to screen, with their headers.")] = None,
 ) -> Rows:
     """Fits an LGD model and returns it as a table of cells, for LGD_PREDICT.
 
@@ -67,11 +81,13 @@ def fit(
     from xladdin.tables.model_table import to_rows
 
     return to_rows(
-        fit_model(Request.of(JOB, {"loans": loans, "hpi": hpi, "settings": settings, "drivers": drivers})).model
+        fit_model(
+            Request.of(JOB, {"loans": loans, "hpi": hpi, "settings": settings, "drivers": drivers, "macro": macro})
+        ).model
     )
 
 
-@cell_function("LGD_MODEL", Example(["leow-2010"], -2.57, at=(4, 7)))
+@cell_function("LGD_MODEL", Example(["leow-2010"], -2.57, at=(4, 11)))
 def published_model(
     published_name: Annotated[str, Choice("The published model.", ("leow-2010", "leow-2010-macro"))],
 ) -> Rows:
@@ -90,10 +106,12 @@ def predict(
     output: Annotated[
         str,
         Choice(
-            "What to return. The haircut is the sale price over the indexed value. all adds a header row.", _OUTPUTS
+            "What to return. The haircut is the sale price over the indexed value. all and contributions add a header row.",
+            _OUTPUTS,
         ),
     ] = "lgd",
     settings: Annotated[OptionalRange, _SETTINGS] = None,
+    macro: Annotated[OptionalRange, Cells("For a model with a macro variable: its series, with any scenario.")] = None,
 ) -> Rows:
     """Scores loans with a model table, and returns one row for each row under the header.
 
@@ -105,7 +123,9 @@ def predict(
     from xladdin.jobs.model.scoring import model_from, score_loans
     from xladdin.jobs.request import Request
 
-    scored = score_loans(model_from(model), Request.of(JOB, {"loans": loans, "hpi": hpi, "settings": settings}))
+    scored = score_loans(
+        model_from(model), Request.of(JOB, {"loans": loans, "hpi": hpi, "settings": settings, "macro": macro})
+    )
     return scored.beside_input(output)
 
 

@@ -31,7 +31,7 @@ def economy() -> pd.DataFrame:
     year = 2000 + np.arange(len(prices)) / 4
 
     def path(*points: tuple[float, float], noise: float) -> np.ndarray:
-        return np.interp(year, *zip(*points, strict=True)) + rng.normal(0, noise, len(year))
+        return np.interp(year, [x for x, _ in points], [y for _, y in points]) + rng.normal(0, noise, len(year))
 
     growth = path(
         (2000, 0.007),

@@ -1,17 +1,20 @@
 """The loan table and the house price index: their fields, and how they are read for fitting and for scoring."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lgd_core.errors import LgdError, RowProblem
 from lgd_core.mortgage.fields import HousePrices
-from lgd_core.mortgage.model import LgdModel, Scores
+from lgd_core.mortgage.macro import MacroVariable
+from lgd_core.mortgage.model import Kind, LgdModel, Scores
 from lgd_core.regression.terms import level_key
+from lgd_core.series import Series
 from xladdin.cells import CellError, InputError
 from xladdin.tables.grid import Grid
-from xladdin.tables.headers import Field, find_header, key, spellings
+from xladdin.tables.headers import Field, find_header, key, snake, spellings
 from xladdin.tables.options import ReadOptions
 from xladdin.tables.records import Table, read_table
 from xladdin.tables.series import REGION, Fault, SeriesTable, read_series
@@ -90,6 +93,7 @@ _AT_DEFAULT = (
     Field("ltv", "number", ("original_ltv", "orig_ltv", "oltv", "ltv_at_origination"), (0, 5)),
     Field("dltv", "number", ("ltv_at_default", "current_ltv", "indexed_ltv"), (0, 10)),
     Field("years_on_book", "number"),
+    Field("months_in_default", "number"),
     Field("relative_value", "number", ("value_to_region_average",), (0, 20)),
     Field("previous_default", "flag", ("prior_default", "previously_defaulted")),
 )
@@ -123,19 +127,22 @@ LOAN_FIELDS = _AT_DEFAULT + _OUTCOME
 HPI = Field("hpi", "number", ("house_price_index", "price_index", "index", "home_price_index", "index_value"))
 AVERAGE_PRICE = Field("average_price", "number", ("average_house_price", "mean_price"))
 HPI_FIELDS = ("hpi", "date", "region", "average_price")
+_VALUATION = (
+    "dltv",
+    "balance_at_default",
+    "indexed_value",
+    "value_at_origination",
+    "origination_date",
+    "default_date",
+    "region",
+)
 _INGREDIENTS = {
-    "dltv": (
-        "dltv",
-        "balance_at_default",
-        "indexed_value",
-        "value_at_origination",
-        "origination_date",
-        "default_date",
-        "region",
-    ),
+    "dltv": _VALUATION,
     "ltv": ("balance_at_origination", "value_at_origination"),
     "years_on_book": ("origination_date", "default_date"),
     "log_balance": ("balance_at_default",),
+    "price_change": _VALUATION,
+    "relative_value": _VALUATION,
 }
 MAPPED = "column for "
 """Starts the name of a model's note on which header a field had when it was fitted."""
@@ -181,34 +188,71 @@ def read_index(grid: Grid, options: ReadOptions, regions: Iterable[str] = ()) ->
     return Index(HousePrices(index, average), table, tuple(columns), (*faults, *more))
 
 
+@dataclass(frozen=True)
+class Macro:
+    series: dict[str, Series]
+    table: SeriesTable
+    faults: tuple[Fault, ...]
+
+
+def read_macro(grid: Grid, options: ReadOptions) -> Macro:
+    """Every series in the table, under the name that its header gives it, without any units in brackets."""
+    table = read_series(grid, options)
+    series: dict[str, Series] = {}
+    faults: list[Fault] = []
+    for index in table.value_columns:
+        name = snake(re.sub(r"\(.*?\)", "", table.title(index))) or snake(table.title(index))
+        name = name if name not in series else snake(f"{table.title(index)} {index + 1}")
+        series[name], own = table.series([index], name)
+        faults += own
+    return Macro(series, table, tuple(faults))
+
+
+def _ingredients(name: str) -> tuple[str, ...]:
+    variable = MacroVariable.parse(name)
+    return (f"{variable.when}_date", "region") if variable else _INGREDIENTS.get(name, ())
+
+
 def regions_of(loans: Table) -> list[str]:
     return loans.frame["region"].dropna().unique().tolist() if "region" in loans.frame else []
 
 
-def read_for_scoring(grid: Grid, model: LgdModel, options: ReadOptions) -> Table:
+def read_for_scoring(grid: Grid, model: LgdModel, options: ReadOptions, more: Iterable[Field] = ()) -> Table:
     """Read only what this model can use, each driver with the type that it had in the fit."""
     drivers = model.drivers
     needs = {*drivers, *(["dltv"] if "haircut" in model.parts else [])}
     needs |= {
         "loan_id",
-        *(name for need in needs for name in _INGREDIENTS.get("dltv" if need == "relative_value" else need, ())),
+        *(name for need in needs for name in _ingredients(need)),
     }
+    if model.kind is Kind.competing_risks:
+        needs.add("months_in_default")
     fields = {field.name: field for field in _AT_DEFAULT if field.name in needs}
     for name, category in drivers.items():
         if name not in fields:
             fields[name] = Field(name, "label" if category else "quantity")
+    if "balance_at_default" in fields:  # an exposure table has no other balance
+        fields["balance_at_default"] = replace(own := fields["balance_at_default"], synonyms=(*own.synonyms, "drawn"))
     # A header that was mapped for the fit is known from then on.
     for note, title in model.about.items():
         if (name := note.removeprefix(MAPPED)) in fields:
             fields[name] = replace(fields[name], synonyms=(*fields[name].synonyms, title))
     mapping = {name: title for name, title in options.mapping.items() if name in fields}
-    return _with_rows(read_table(grid, list(fields.values()), replace(options, mapping=mapping)))
+    return _with_rows(
+        read_table(
+            grid,
+            [*fields.values(), *(field for field in more if field.name not in fields)],
+            replace(options, mapping=mapping),
+        )
+    )
 
 
-def score(model: LgdModel, loans: Table, index: Index | None) -> tuple[Scores, list[RowProblem]]:
+def score(
+    model: LgdModel, loans: Table, index: Index | None, macro: Mapping[str, Series] | None = None
+) -> tuple[Scores, list[RowProblem]]:
     """The scores, NaN in every row that has a problem, and those problems with unreadable cells first."""
     try:
-        scores = model.score(loans.frame, index.prices if index else None)
+        scores = model.score(loans.frame, index.prices if index else None, macro)
     except LgdError as error:
         raise InputError(f"{loans.grid.place}: {error}") from None
     problems = [*loans.problems_in(scores.columns_read), *scores.problems]

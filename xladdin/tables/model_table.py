@@ -8,14 +8,27 @@ from typing import Any
 from lgd_core.errors import LgdError
 from lgd_core.mortgage.model import Kind, LgdModel, Rules
 from lgd_core.mortgage.published import PUBLISHED
-from lgd_core.regression.terms import Predictor, Shape, Term
+from lgd_core.regression.terms import Factor, Predictor, Shape, Term
 from xladdin.cells import CellError, InputError, Rows, shown
 from xladdin.tables.grid import Grid
 from xladdin.tables.headers import key
 from xladdin.tables.numbers import FLAGS
 
 FORMAT_VERSION = 1
-HEADER = ("part", "term", "shape", "level", "lower", "upper", "value", "note")
+HEADER = (
+    "part",
+    "term",
+    "shape",
+    "level",
+    "lower",
+    "upper",
+    "times",
+    "times_level",
+    "times_lower",
+    "times_upper",
+    "value",
+    "note",
+)
 _JSON_FORMAT = "lgd-excel model"
 _RULES = {rule.name: rule.metadata for rule in fields(Rules)}
 
@@ -27,10 +40,7 @@ def to_rows(model: LgdModel) -> Rows:
         return [
             part,
             name,
-            None,
-            None,
-            None,
-            None,
+            *[None] * 8,
             ("yes" if value else "no") if isinstance(value, bool) else value,
             note,
         ]
@@ -38,16 +48,22 @@ def to_rows(model: LgdModel) -> Rows:
     rows = [entry("model", "format_version", FORMAT_VERSION, None), entry("model", "kind", str(model.kind), None)]
     for part, predictor in model.parts.items():
         for term in predictor.terms:
-            ends = [end if math.isfinite(end) else None for end in (term.lower, term.upper)]
+            second = [term.times.driver, *_cells(term.times)] if term.times else [None] * 4
             rows.append(
-                [part, term.driver, str(term.shape), term.level or None, *ends, term.coefficient, term.note or None]
+                [part, term.driver, str(term.shape), *_cells(term.factor), *second, term.coefficient, term.note or None]
             )
-    if "haircut" in model.parts:
-        rows += [entry("rule", name, getattr(model.rules, name), about["meaning"]) for name, about in _RULES.items()]
-    else:
-        rows.append(entry("rule", "indexed", model.rules.indexed, _RULES["indexed"]["meaning"]))
+    rows += [entry("point", "residual", point, None) for point in model.points]
+    rows += [
+        entry("rule", name, getattr(model.rules, name), own["meaning"])
+        for name, own in _RULES.items()
+        if model.kind in own["kinds"]
+    ]
     rows += [entry("about", name, None, text) for name, text in model.about.items()]
     return [list(HEADER), *rows, entry("model", "end", len(rows), "The number of rows above, without the header")]
+
+
+def _cells(factor: Factor) -> list[Any]:
+    return [factor.level or None, *(end if math.isfinite(end) else None for end in (factor.lower, factor.upper))]
 
 
 def from_grid(grid: Grid) -> LgdModel:
@@ -56,7 +72,9 @@ def from_grid(grid: Grid) -> LgdModel:
         for i, row in enumerate(grid.trimmed().rows())
         if any(c is not None for c in row)
     ]
-    start = next((n for n, (_, row) in enumerate(rows) if [key(cell) for cell in row[:7]] == list(HEADER[:7])), None)
+    start = next(
+        (n for n, (_, row) in enumerate(rows) if [key(cell) for cell in row[:11]] == list(map(key, HEADER[:11]))), None
+    )
     if start is None:
         raise InputError(
             f"{grid.place} is not a model table. Select all of its columns, with the header row: {', '.join(HEADER)}."
@@ -76,6 +94,7 @@ def from_grid(grid: Grid) -> LgdModel:
     terms: dict[str, list[Term]] = {}
     rules: dict[str, Any] = {}
     about: dict[str, str] = {}
+    points: list[float] = []
     kind = None
     for entry in entries[1:end]:
         part, name = entry.name
@@ -85,12 +104,16 @@ def from_grid(grid: Grid) -> LgdModel:
             if name in rules:
                 raise InputError(f"{entry.at('term')}: the rule {name} is given twice.")
             rules[name] = entry.rule()
+        elif (part, name) == ("point", "residual"):
+            points.append(entry.number("value"))
         elif part == "about":
             about[name] = entry.text("note")
         else:
             terms.setdefault(part, []).append(entry.term())
     if kind is None:
         raise InputError(f"{grid.place}: the model table has no row for its kind.")
+    if (expected := {name for name, own in _RULES.items() if kind in own["kinds"]}) != set(rules):
+        raise InputError(f"{grid.place}: the rules of a {kind} model are {', '.join(sorted(expected))}, each once.")
     parts = {}
     for part, own in terms.items():
         try:
@@ -98,7 +121,7 @@ def from_grid(grid: Grid) -> LgdModel:
         except LgdError as error:
             raise InputError(f"{grid.place}: the {part} part of the model is damaged: {error}.") from None
     try:
-        return LgdModel(kind, parts, Rules(**rules), about)
+        return LgdModel(kind, parts, Rules(**rules), about, tuple(points))
     except LgdError as error:
         raise InputError(f"{grid.place}: {error}") from None
 
@@ -165,10 +188,21 @@ class _Entry:
         shape = Shape(self.choice("shape", list(Shape)))
         if not self.text("term"):
             raise self._fail("term", "a driver's name")
-        if (shape is Shape.level) != bool(self.text("level")):
+        if shape is not Shape.product and (shape is Shape.level) != bool(self.text("level")):
             raise self._fail("level", "a category" if shape is Shape.level else "blank, as this shape needs")
-        ends = self.number("lower", -math.inf), self.number("upper", math.inf)
-        return Term(self.text("term"), shape, self.number("value"), self.text("level"), *ends, self.text("note"))
+        for column in ("times_level", "times_lower", "times_upper"):
+            if self._cells[column] is not None and not self.text("times"):
+                raise self._fail(column, "blank, as it is without a second factor")
+        own, times = self._factor("term", ""), self._factor("times", "times_") if self.text("times") else None
+        return Term(own.driver, shape, self.number("value"), own.level, own.lower, own.upper, self.text("note"), times)
+
+    def _factor(self, driver: str, prefix: str) -> Factor:
+        return Factor(
+            self.text(driver),
+            self.text(f"{prefix}level"),
+            self.number(f"{prefix}lower", -math.inf),
+            self.number(f"{prefix}upper", math.inf),
+        )
 
 
 def to_json(model: LgdModel) -> str:

@@ -77,6 +77,13 @@ def decimal_mark(readings: Iterable[Reading]) -> str:
     return marks.pop() if len(marks) == 1 else "auto"
 
 
+def read_edges(text: str) -> tuple[float, ...] | None:
+    """A list such as "0.5; 0.8; 1", or None if the text is not one."""
+    readings = [read_number(edge) for edge in re.split(r"\s*;\s*|,?\s+", text.strip("; "))]
+    edges = tuple(edge for r in readings if (edge := r.comma if r.point is None else r.point) is not None)
+    return None if len(edges) < len(readings) or ("," in text and any(r.ambiguous for r in readings)) else edges
+
+
 def is_missing(value: Any, label: bool = False) -> bool:
     """Whether this stands for a blank. Among labels, "NA" and "none" may be real categories."""
     return isinstance(value, str) and value.strip().casefold() in (_MISSING_LABEL if label else _MISSING_VALUE)

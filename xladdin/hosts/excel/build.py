@@ -22,6 +22,7 @@ _LONGEST_HELP = 255
 # Words that VBA keeps for itself. A parameter with such a name gets an underscore after it.
 _RESERVED = {
     "date",
+    "empty",
     "type",
     "stop",
     "event",

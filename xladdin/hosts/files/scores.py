@@ -19,21 +19,21 @@ from xladdin.tables.grid import Column, Grid, as_column
 from xladdin.tables.headers import key
 
 
-def load_model(location: str) -> tuple[LgdModel, Grid | None]:
-    """The model, and its workbook's house price index if it has one."""
+def load_model(location: str) -> tuple[LgdModel, dict[str, Grid]]:
+    """The model, and its workbook's house price index and macro table."""
     path, choice = split_location(location)
     if not path.is_file():
         if model := model_table.published(location):
-            return model, None
+            return model, {}
         raise InputError(f"{location} is neither a file nor a published model ({', '.join(PUBLISHED)}).")
     data = read_bytes(path)
     book = open_workbook(data, path.name)
     if book is None and data.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{"):
-        return model_table.from_json(data, path.name), None
+        return model_table.from_json(data, path.name), {}
     if book is None or choice or "model_table" not in book.names:
-        return model_table.from_grid(read_file(location, ("model",))), None
-    index = book.names.get("hpi_sheet") or book.names.get("hpi_input")
-    return model_table.from_grid(book.read(book.names["model_table"])), book.read(Area(index.sheet)) if index else None
+        return model_table.from_grid(read_file(location, ("model",))), {}
+    own = {name: book.read(Area(area.sheet)) for name in ("hpi", "macro") if (area := book.names.get(f"{name}_input"))}
+    return model_table.from_grid(book.read(book.names["model_table"])), own
 
 
 def write_scores(scored: Scored, path: Path) -> None:

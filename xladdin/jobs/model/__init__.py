@@ -3,7 +3,7 @@
 from typing import get_args, get_type_hints
 
 from lgd_core.domains import LOSS_RATE, NON_NEGATIVE, Domain
-from lgd_core.mortgage.model import COST_OF_SALE
+from lgd_core.mortgage.rules import COST_OF_SALE
 from lgd_core.mortgage.settings import FitSettings
 from xladdin.jobs import bank
 from xladdin.jobs.declare import Input, Job
@@ -29,6 +29,14 @@ HPI = Input(
     HPI_FIELDS,
     recognise=looks_like_series,
     header=("region", "date", "hpi"),
+)
+MACRO = Input(
+    "macro",
+    "Macro",
+    "Optional: macro series, with dates in one column and a column for each series.",
+    ("date", "region"),
+    recognise=looks_like_series,
+    header=("date",),
 )
 _DEFAULT = FitSettings()
 
@@ -57,11 +65,45 @@ JOB = Job(
         "Press Refit on the LGD tab, and read the Summary. If the refit fails, nothing changes.",
         "Score any loans with LGD_PREDICT(model_table, loans, hpi_input), as the Calculator sheet does. A haircut here is the sale price over the indexed value: 70% means that the house sold for 70%.",
     ),
-    (LOANS, HPI, DRIVERS),
+    (LOANS, HPI, MACRO, DRIVERS),
     (
         _choice(
             "model",
-            "auto takes two_stage if there are sale prices, implied_haircut if there is only lgd and a property value, and otherwise fractional_logit.",
+            "auto takes two_stage if there are sale prices, implied_haircut if there is only lgd and a property value, and otherwise fractional_logit. best cross-validates them all on the training loans, and keeps the winner.",
+        ),
+        _choice(
+            "shape",
+            "linear gives straight lines with backward selection. smooth gives penalised piecewise-linear terms and interactions. auto is linear, or both for best.",
+        ),
+        whole(
+            "interactions",
+            _DEFAULT.interactions,
+            "The most product terms that each part of a smooth model may have.",
+            high=100,
+        ),
+        whole("folds", _DEFAULT.folds, "The number of folds when model is best.", 2, 20),
+        Setting(
+            "weights", "", "Blank weighs every default alike. Otherwise exposure, or the name of a column.", "text"
+        ),
+        _choice(
+            "lgd_outside",
+            "A realised LGD outside 0% to 100% is held at that end, or set aside, or kept as it is by an ols model.",
+        ),
+        _choice(
+            "haircut_distribution",
+            "The two-stage model's haircut is normal, or has the shape of the training residuals.",
+        ),
+        Setting(
+            "macro_variable",
+            _DEFAULT.macro_variable,
+            "With a macro table: best, none, or a variable's name from the Macro screen sheet.",
+            "text",
+        ),
+        whole(
+            "macro_shift_months",
+            _DEFAULT.macro_shift_months,
+            "Each macro series is also tried this many months earlier and later.",
+            high=60,
         ),
         _choice("split", "How the test loans are chosen: at random within each outcome, or the latest defaults."),
         share(

@@ -10,7 +10,7 @@ from xladdin.jobs.model.scoring import Scored, score_loans
 from xladdin.jobs.report import Report
 from xladdin.jobs.workbook.archive import same_model
 from xladdin.tables.loans import score
-from xladdin.tables.model_table import from_grid, to_rows
+from xladdin.tables.model_table import HEADER, from_grid, to_rows
 
 
 def add_changes(report: Report, scored: Scored) -> None:
@@ -54,14 +54,14 @@ def _values(model: LgdModel) -> dict[tuple[str, str, str], object]:
             for term in predictor.terms
             if term.shape is not Shape.unseen
         }
-    return values | {("rule", row[1], ""): row[6] for row in to_rows(model) if row[0] == "rule"}
+    return values | {("rule", row[1], ""): row[HEADER.index("value")] for row in to_rows(model) if row[0] == "rule"}
 
 
 def _mean_scores(report: Report, before: LgdModel, scored: Scored) -> Rows:
     try:
         same_columns = all(scored.model.drivers.get(name) == category for name, category in before.drivers.items())
         table = (
-            score(before, scored.loans, scored.index)[0].table
+            score(before, scored.loans, scored.index, scored.macro)[0].table
             if same_columns
             else score_loans(before, report.request).scores.table
         )

@@ -1,7 +1,6 @@
 """The Drivers table: the analyst's say on each column."""
 
 import difflib
-import re
 from typing import Any
 
 from lgd_core.mortgage.fields import DERIVED_DRIVERS
@@ -10,11 +9,11 @@ from xladdin.cells import InputError, shown
 from xladdin.jobs.declare import Input
 from xladdin.jobs.report import Report
 from xladdin.tables.headers import Field, key
-from xladdin.tables.numbers import read_number
+from xladdin.tables.numbers import read_edges
 from xladdin.tables.records import Table
 
 _USES = ("include", "force", "bin", "category", "exclude")
-_PARTS = ("all", "repossession", "haircut")
+_PARTS = ("all", "repossession", "haircut", "loss", "severity")
 _SIGNS = (
     dict.fromkeys(("+", "+1", "1", "positive", "up"), 1)
     | dict.fromkeys(("-", "−", "–", "-1", "negative", "down"), -1)
@@ -82,9 +81,6 @@ def _rule(table: Table, record: int, name: str) -> DriverRule:
     bins: Any = {"bin": "quantiles", "category": "each"}.get(use)
     if text("bins") in ("each", "quantiles"):
         bins = text("bins")
-    elif text("bins"):
-        readings = [read_number(edge) for edge in re.split(r"\s*;\s*|,?\s+", text("bins").strip("; "))]
-        bins = tuple(r.comma if r.point is None else r.point for r in readings)
-        if None in bins or ("," in text("bins") and any(r.ambiguous for r in readings)):
-            raise wrong("bins", "a list of edges such as 0.5; 0.8; 1")
+    elif text("bins") and (bins := read_edges(text("bins"))) is None:
+        raise wrong("bins", "a list of edges such as 0.5; 0.8; 1")
     return DriverRule(name, "include" if use in ("bin", "category") else use, _SIGNS[text("sign")], bins, part)

@@ -36,6 +36,11 @@ _NAMES = {
     Kind.two_stage: "Two-stage: repossession, then haircut",
     Kind.implied_haircut: "Implied haircut",
     Kind.fractional_logit: "Fractional logit",
+    Kind.ols: "Least squares",
+    Kind.logit_ols: "Logit-transformed regression",
+    Kind.tobit: "Tobit",
+    Kind.beta: "Beta regression",
+    Kind.hurdle: "Hurdle: any loss, then its size",
 }
 _BIAS_LIMIT = 0.1
 
@@ -56,7 +61,7 @@ def add_performance(report: Report, fit: Fit, scores: pd.DataFrame, benchmark: A
     lgd = validation.accuracy(sample.lgd[known], predicted[known])
     plain = validation.accuracy(sample.lgd[known], benchmark[known])
     values = [
-        _NAMES[sample.kind],
+        _NAMES[fit.model.kind],
         sample.used.sum(),
         (~sample.used).sum(),
         f"{rows.sum():,} test loans, which the fit did not see"
@@ -72,7 +77,7 @@ def add_performance(report: Report, fit: Fit, scores: pd.DataFrame, benchmark: A
         ),
     ]
     report.table("summary", zip((label for label, _ in SUMMARY), values, strict=True))
-    report.headline = f"{_NAMES[sample.kind]}, fitted to {fit.train.sum():,} loans. {'Test' if fit.test.any() else 'Training'} R² {lgd.r_squared:.3f}."
+    report.headline = f"{_NAMES[fit.model.kind]}, fitted to {fit.train.sum():,} loans. {'Test' if fit.test.any() else 'Training'} R² {lgd.r_squared:.3f}."
     error = predicted[known] - sample.lgd[known]
     if len(error) > 1 and abs(error.mean()) > max(
         _BIAS_LIMIT * abs(lgd.mean_actual), 3 * error.std() / np.sqrt(len(error))
@@ -118,7 +123,7 @@ def _measures(fit: Fit, outputs: dict[str, Array], rows: Mask) -> Iterator[tuple
         ("Sensitivity", "Specificity", "Accuracy"), validation.classification(event, ranking), strict=True
     ):
         yield part, f"{label} at the cut-off that matches the count", value
-    if sample.kind is Kind.two_stage:
+    if fit.model.kind is Kind.two_stage:
         sold = rows & ~np.isnan(sample.haircut)
         found = validation.accuracy(sample.haircut[sold], outputs["haircut"][sold])
         yield from (
@@ -145,13 +150,16 @@ def _add_chart_data(report: Report, fit: Fit, outputs: dict[str, Array], rows: M
     report.columns("roc", ROC_POINTS, curves[0], curves[1] if "dltv" in outputs else curves[1] * np.nan, ROC_POINTS)
 
     sold = sample.used & ~np.isnan(sample.haircut + predicted)
-    if "haircut" in outputs and sold.any():
+    if "haircut" in outputs and fit.model.kind is sample.kind and sold.any():
         # An implied haircut is seen only below DLTV, so the model's distribution is cut there too.
         top = outputs["dltv"][sold, None] if sample.kind is Kind.implied_haircut else np.inf
         below = ndtr(
             (np.minimum(HAIRCUT_EDGES, top) - outputs["haircut"][sold, None])
             / np.maximum(outputs["haircut_sd"][sold, None], 1e-12)
         )
+        if points := fit.model.points:
+            draws = outputs["haircut"][sold, None][:5000] + outputs["haircut_sd"][sold, None][:5000] * np.array(points)
+            below = np.cumsum([0, *_shares(draws.ravel(), HAIRCUT_EDGES)])[None]
         modelled = np.diff((below / np.maximum(below[:, -1:], 1e-300)).mean(axis=0))
         labels = [
             f"{100 * max(low, 0):.0f}–{100 * high:.0f}" if high < np.inf else f">{100 * low:.0f}"

@@ -1,5 +1,6 @@
 """Read the inputs, fit, and fill the template's tables."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -7,21 +8,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lgd_core.domains import Array
-from lgd_core.errors import LgdError
-from lgd_core.mortgage.fitting import Fit, check_size, fit_sample
+from lgd_core.errors import LgdError, RowProblem
+from lgd_core.mortgage.estimation import check_size
+from lgd_core.mortgage.fitting import Fit, fit_sample, kind_for
 from lgd_core.mortgage.model import LgdModel
 from lgd_core.mortgage.outcomes import prepare
 from lgd_core.mortgage.screening import barred
-from lgd_core.mortgage.settings import FitSettings
+from lgd_core.mortgage.settings import DriverRule, FitSettings
+from lgd_core.series import Series
 from xladdin.cells import InputError
 from xladdin.jobs.model.changes import add_changes
+from xladdin.jobs.model.comparisons import add_comparisons
 from xladdin.jobs.model.drivers import read_drivers
 from xladdin.jobs.model.performance import add_performance
 from xladdin.jobs.model.scoring import Scored, score_loans
 from xladdin.jobs.report import Report
 from xladdin.jobs.request import Request
 from xladdin.tables import model_table
-from xladdin.tables.loans import LOAN_FIELDS, MAPPED, Index, read_index, read_loans, regions_of, score
+from xladdin.tables.headers import snake
+from xladdin.tables.loans import LOAN_FIELDS, MAPPED, Index, read_index, read_loans, read_macro, regions_of, score
 from xladdin.tables.records import Table
 
 _SCORES = ("predicted_lgd", "point_lgd", "p_repossession", "haircut", "haircut_sd", "dltv")
@@ -36,27 +41,46 @@ class Fitted:
     report: Report
 
 
-def read_defaults(report: Report) -> tuple[Table, Index | None]:
+def read_defaults(report: Report) -> tuple[Table, Index | None, dict[str, Series]]:
     request = report.request
     request.progress("Reading the loans")
     loans = read_loans(request.grids["loans"], request.options("loans"))
-    if "hpi" not in request.grids:
-        return loans, None
-    index = read_index(request.grids["hpi"], request.options("hpi"), regions_of(loans))
-    report.account_series("hpi", index.table, index.columns, index.prices.index, index.faults)
-    return loans, index
+    index, series = None, {}
+    if "hpi" in request.grids:
+        index = read_index(request.grids["hpi"], request.options("hpi"), regions_of(loans))
+        report.account_series("hpi", index.table, index.columns, index.prices.index, index.faults)
+    if "macro" in request.grids:
+        macro = read_macro(request.grids["macro"], request.options("macro"))
+        series = macro.series
+        report.account_series(
+            "macro", macro.table, macro.table.value_columns, next(iter(series.values())), macro.faults
+        )
+    return loans, index, series
+
+
+def fit_settings(request: Request, **fixed: Any) -> FitSettings:
+    """From the settings that the job has."""
+    given: dict[str, Any] = {
+        field.name: request.settings[field.name] for field in fields(FitSettings) if field.name in request.settings
+    }
+    given |= {name: snake(given[name]) for name in ("weights", "macro_variable") if name in given}
+    return FitSettings(**(given | fixed))
+
+
+def unreadable_cells(loans: Table, rules: Sequence[DriverRule]) -> list[RowProblem]:
+    """Those that matter: a bad cell in a column that can be no driver costs no row."""
+    known = {field.name for field in LOAN_FIELDS}
+    return [problem for problem in loans.problems if problem.column in known or not barred(problem.column, rules)]
 
 
 def fit_model(request: Request) -> Fitted:
     report = Report(request)
-    loans, index = read_defaults(report)
-    rules = read_drivers(report, loans)
-    settings = FitSettings(**{field.name: request.settings[field.name] for field in fields(FitSettings)})
-    known = {field.name for field in LOAN_FIELDS}
-    unreadable = [problem for problem in loans.problems if problem.column in known or not barred(problem.column, rules)]
+    loans, index, macro = read_defaults(report)
+    rules, settings = read_drivers(report, loans), fit_settings(request)
+    unreadable = unreadable_cells(loans, rules)
     exposure = loans.frame["balance_at_default"].to_numpy() if "balance_at_default" in loans.frame else None
     try:
-        sample = prepare(loans.frame, index.prices if index else None, settings, unreadable)
+        sample = prepare(loans.frame, index.prices if index else None, settings, unreadable, macro)
     except LgdError:
         report.account("loans", loans, unreadable)  # a column that is unreadable throughout looks like a missing one
         raise
@@ -65,7 +89,7 @@ def fit_model(request: Request) -> Fitted:
     except InputError as error:
         if sample.used.mean() > 0.5:  # say so now if mending those rows would not be enough
             try:
-                check_size(sample, sample.used)
+                check_size(sample, sample.used, kind_for(sample, settings))
             except LgdError as also:
                 raise InputError(f"{error}\n{also}", error.code) from None
         raise
@@ -89,7 +113,9 @@ def run(request: Request) -> Report:
     fitted = fit_model(request)
     model, fit, loans, report = fitted.model, fitted.fit, fitted.loans, fitted.report
     request.progress("Scoring and testing")
-    scored = Scored(model, loans, fitted.index, *score(model, loans, fitted.index))
+    scored = Scored(
+        model, loans, fitted.index, *score(model, loans, fitted.index, fit.sample.fields.macro), fit.sample.fields.macro
+    )
     benchmark = fit.regressions["benchmark"].predictor(fit.pool.data)
     used = fit.sample.used
     status = np.select([fit.test, used], ["test", "train"], "set aside").astype(object)
@@ -117,6 +143,7 @@ def run(request: Request) -> Report:
             f"{assumption.column} in {count:,} loan{'s' * (count > 1)}: {assumption.reason}. The Model sheet shows the rule."
         )
     add_performance(report, fit, scored.scores.table, benchmark)
+    add_comparisons(report, fit, scored)
     add_changes(report, scored)
     return report
 

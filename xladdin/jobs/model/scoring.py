@@ -1,5 +1,6 @@
 """Score a table of loans with a model, for a cell, a file or the Scores sheet."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,10 +11,11 @@ from lgd_core.errors import RowProblem
 from lgd_core.mortgage.model import LgdModel, Scores
 from lgd_core.mortgage.published import PUBLISHED
 from lgd_core.mortgage.screening import barred
+from lgd_core.series import Series
 from xladdin.cells import CellError, InputError, Rows, shown
 from xladdin.jobs.request import Request
 from xladdin.tables.grid import Grid, as_grid
-from xladdin.tables.loans import Index, read_for_scoring, read_index, read_loans, regions_of, score
+from xladdin.tables.loans import Index, read_for_scoring, read_index, read_loans, read_macro, regions_of, score
 from xladdin.tables.model_table import from_grid, published
 from xladdin.tables.options import ReadOptions
 from xladdin.tables.quality import Ledger
@@ -37,6 +39,7 @@ class Scored:
     index: Index | None
     scores: Scores
     problems: list[RowProblem]
+    macro: Mapping[str, Series] | None = None
 
     def notes(self) -> NDArray[Any]:
         """For each loan, why it has no score, or what was assumed."""
@@ -67,7 +70,8 @@ class Scored:
             raise InputError(
                 f"A {self.model.kind} model has no {name}. It has {', '.join(self.scores.table.columns)}.", "#NUM!"
             )
-        values = self.scores.table[name].to_numpy().astype(object)
+        numbers = self.scores.table[name].to_numpy()
+        values = np.where(np.isnan(numbers), None, numbers)  # type: ignore[call-overload]
         for record, error in self.errors().items():
             values[record] = error
         return values
@@ -76,9 +80,16 @@ class Scored:
         """A row for each row under the header, so that the result lines up with the loans on their sheet."""
         names = [*self.scores.table, "note"] if output == "all" else ["predicted_lgd" if output == "lgd" else output]
         loans = self.loans
+        if output == "contributions":
+            table = self.model.contributions(loans.frame, self.index.prices if self.index else None, self.macro)
+            names, values = list(table.columns), table.to_numpy().astype(object)
+            for record, error in self.errors().items():
+                values[record] = error
+        else:
+            values = np.column_stack([self.column(name) for name in names])
         cells = np.full((loans.rows[-1] - loans.header_row, len(names)), None, dtype=object)
-        cells[loans.rows - loans.header_row - 1] = np.column_stack([self.column(name) for name in names])
-        return [names] * (output == "all") + cells.tolist()
+        cells[loans.rows - loans.header_row - 1] = values
+        return [names] * (output in ("all", "contributions")) + cells.tolist()
 
 
 def score_loans(model: LgdModel, request: Request) -> Scored:
@@ -86,7 +97,8 @@ def score_loans(model: LgdModel, request: Request) -> Scored:
     index = (
         read_index(request.grids["hpi"], request.options("hpi"), regions_of(loans)) if "hpi" in request.grids else None
     )
-    return Scored(model, loans, index, *score(model, loans, index))
+    macro = read_macro(request.grids["macro"], request.options("macro")).series if "macro" in request.grids else None
+    return Scored(model, loans, index, *score(model, loans, index, macro), macro)
 
 
 def example_loans(grid: Grid, options: ReadOptions) -> Rows:

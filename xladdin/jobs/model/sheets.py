@@ -17,6 +17,7 @@ from xladdin.jobs.layout import (
     Result,
     Sheet,
 )
+from xladdin.jobs.model.comparisons import COMPARISON_SHEETS
 from xladdin.jobs.model.performance import BANDS, HAIRCUT_EDGES, LGD_EDGES, ROC_POINTS, SUMMARY, YEARS
 from xladdin.jobs.model.scoring import example_loans
 from xladdin.jobs.report import COMMON_SHEETS, summary
@@ -25,16 +26,20 @@ from xladdin.tables.model_table import HEADER
 _PART, _DRIVER, _LEVEL = (
     Col("part", "Part", width=14),
     Col("driver", "Driver", width=26),
-    Col("level", "Category or bin", width=24),
+    Col("level", "Category, bin or range", width=46),
 )
 _COEFFICIENT = "0.000000"
 _MODEL_STYLES = (
-    ("General", 14),
+    ("General", 22),
     ("General", 24),
     ("General", 10),
     ("General", 24),
     ("General", 11),
     ("General", 11),
+    ("General", 18),
+    ("General", 13),
+    ("General", 13),
+    ("General", 13),
     ("0.000000;-0.000000;0", 17),
     (WRAPPED, 62),
 )
@@ -106,14 +111,18 @@ SHEETS = (
             ),
         ),
     ),
+    COMPARISON_SHEETS[0],
     Sheet(
         "Calculator",
         "Change any blue cell, and LGD_PREDICT scores the loan with the current model. This sheet needs the add-in.",
         calculator=Calculator(
             "loans",
             (
-                (Col("predicted_lgd", "Predicted LGD", FINE_PERCENT, 11), "LGD_PREDICT(model_table,{rows},hpi_input)"),
-                (Col("note", "Note", WRAPPED, 40), 'LGD_PREDICT(model_table,{rows},hpi_input,"note")'),
+                (
+                    Col("predicted_lgd", "Predicted LGD", FINE_PERCENT, 11),
+                    'LGD_PREDICT(model_table,{rows},hpi_input,"lgd",,macro_input)',
+                ),
+                (Col("note", "Note", WRAPPED, 40), 'LGD_PREDICT(model_table,{rows},hpi_input,"note",,macro_input)'),
             ),
             example_loans,
         ),
@@ -226,6 +235,7 @@ SHEETS = (
         "The model before the last refit, named previous_model_table. LGD_PREDICT takes it too.",
         (Result("previous_model", MODEL_COLUMNS, per_row=True),),
     ),
+    *COMPARISON_SHEETS[1:],
     *COMMON_SHEETS,
     Sheet(
         "Chart data",

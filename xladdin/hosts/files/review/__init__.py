@@ -1,9 +1,11 @@
 """Export for review: the fitted model as ordinary formulas, which score each loan one labelled step at a time."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from lgd_core.mortgage.rules import Kind
 from lgd_core.regression.terms import Predictor, Shape
 from xladdin.cells import SHEET_ROWS, InputError, Rows
 from xladdin.hosts.files.review import losses
@@ -16,9 +18,12 @@ from xladdin.jobs.model.sheets import MODEL_COLUMNS
 from xladdin.jobs.request import Request
 from xladdin.jobs.workbook.actions import Template
 from xladdin.jobs.workbook.book import Book
+from xladdin.tables.model_table import HEADER as HEADER_OF_MODEL
 from xladdin.tables.model_table import from_grid, to_rows
 
 _MOST_FORMULAS = 6_000_000
+_MONTHLY_LOANS = 200
+"""The loans that a competing-risks model scores unless more are asked for, since each takes hundreds of columns."""
 _GUIDE = (
     "The Scoring sheet has a row for each loan: its inputs in blue, then one column for each step, and the predicted LGD in column B.",
     "Every step is an ordinary formula that points at the Model sheet. Change an input or a coefficient, and the score follows.",
@@ -44,14 +49,19 @@ def build(scored: Scored, rows: int | None = None) -> bytes:
     parts = {
         name: Predictor(
             tuple(
-                sorted(part.terms, key=lambda t: (["intercept", *part.drivers].index(t.driver), order.index(t.shape)))
+                sorted(
+                    part.terms,
+                    key=lambda t: (bool(t.times), ["intercept", *part.drivers].index(t.driver), order.index(t.shape)),
+                )
             )
         )
         for name, part in scored.model.parts.items()
     }
     model = replace(scored.model, parts=parts)
     predicted = scored.scores.table["predicted_lgd"].to_numpy()
-    records = np.flatnonzero(~np.isnan(predicted))[: rows or SHEET_ROWS - FIRST_ROW]
+    records = np.flatnonzero(~np.isnan(predicted))[
+        : rows or (_MONTHLY_LOANS if model.kind is Kind.competing_risks else SHEET_ROWS - FIRST_ROW)
+    ]
     if not len(records):
         raise InputError(
             f"No loan can be scored, so there is nothing to export. {scored.loans.describe(scored.problems[0])}"
@@ -59,7 +69,7 @@ def build(scored: Scored, rows: int | None = None) -> bytes:
     loans = scored.loans.frame.iloc[records].reset_index(drop=True)
     table = to_rows(model)
     steps = Steps(len(records), first_column=4)
-    drivers = Drivers(steps, ModelCells(table), model, loans, scored.index, scored.scores.columns_read)
+    drivers = Drivers(steps, ModelCells(table), model, loans, scored.index, scored.scores.columns_read, scored.macro)
     result = losses.add(drivers)
     if len(records) * len(steps.columns) > _MOST_FORMULAS:
         raise InputError(
@@ -82,10 +92,22 @@ def build(scored: Scored, rows: int | None = None) -> bytes:
         else (scored.loans.rows[records] + scored.loans.grid.top + 1).tolist()
     )
     steps.write(new, ids, result, predicted[records])
-    _plain_sheet(new, "Model", table, [(column.width, column.format) for column in MODEL_COLUMNS], editable=6)
+    _plain_sheet(
+        new,
+        "Model",
+        table,
+        [(column.width, column.format) for column in MODEL_COLUMNS],
+        editable=HEADER_OF_MODEL.index("value"),
+    )
     for name, own in drivers.lookups.items():
+        styles = [(28, "General"), (14, "0"), (14, DATE), (14, DATE), (14, "General"), (14, "0")]
+        monthly = own[0][0] == "month"
         _plain_sheet(
-            new, name, own, [(28, "General"), (14, "0"), (14, DATE), (14, DATE), (14, "General"), (14, "0")], editable=4
+            new,
+            name,
+            own,
+            [(12, DATE), *[(14, "0.0000")] * len(own[0])] if monthly else styles,
+            editable=-1 if monthly else 4,
         )
     failed = [[error.reason] for _, error in sorted(scored.errors().items())]
     _plain_sheet(new, "Not scored", [["reason"], *failed], [(150, "General")])
@@ -93,7 +115,7 @@ def build(scored: Scored, rows: int | None = None) -> bytes:
 
 
 def _plain_sheet(
-    new: NewBook, name: str, rows: Rows, columns: list[tuple[float, str]], editable: int | None = None
+    new: NewBook, name: str, rows: Rows, columns: Sequence[tuple[float, str]], editable: int | None = None
 ) -> None:
     sheet = new.sheet(name, GREEN if editable is None else BLUE)
     for index, ((width, format), title) in enumerate(zip(columns, rows[0], strict=False)):

@@ -1,14 +1,15 @@
 """The steps from a loan's inputs to each linear predictor of the model."""
 
 import datetime
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
 from lgd_core.mortgage.fields import DAYS_PER_YEAR, Fields
+from lgd_core.mortgage.macro import MacroVariable
 from lgd_core.mortgage.model import LgdModel
-from lgd_core.regression.terms import Shape, Term, level_key
+from lgd_core.regression.terms import Factor, Shape, Term, level_key
 from lgd_core.series import Series
 from xladdin.cells import EPOCH_1900, Rows
 from xladdin.hosts.files.review.steps import ModelCells, Step, Steps
@@ -20,7 +21,7 @@ _SERIAL = (_UNIX - EPOCH_1900).days
 _PER_REGION = 1_000_000
 
 
-def _squashed(cells: object) -> str:
+def squashed(cells: object) -> str:
     return f'LOWER(SUBSTITUTE({cells}&""," ",""))'
 
 
@@ -33,34 +34,40 @@ class Drivers:
         loans: pd.DataFrame,
         index: Index | None,
         read: Iterable[str],
+        macro: Mapping[str, Series] | None = None,
     ) -> None:
         self.steps, self.cells, self.model = steps, cells, model
         self.lookups: dict[str, Rows] = {}
         """The sheets of series that the formulas look up."""
         self._prices = index.prices if index else None
-        self._fields = Fields(loans, self._prices, model.rules.indexed)
+        self.fields = Fields(loans, self._prices, model.rules.indexed, macro)
         self._known: dict[str, Step] = {}
         for name in (str(name) for name in loans.columns if name in read):
             if loans[name].dtype.kind == "M":
-                self._known[name] = steps.add(name, "", self._fields.numbers(name) + _SERIAL, DATE)
+                self._known[name] = steps.add(name, "", self.fields.numbers(name) + _SERIAL, DATE)
             else:
                 self._known[name] = steps.add(name, "", loans[name].to_numpy(), "General")
 
+    def knows(self, name: str) -> bool:
+        return name in self._known
+
     def field(self, name: str) -> Step:
         """An input, or the step that derives the field. It is empty text where an input that it needs is blank."""
+        if name not in self._known and MacroVariable.parse(name):
+            self._known[name] = self.steps.add(f"{name} (from the macro table)", "", self.fields.numbers(name))
         if name not in self._known:
             formula, sources = self._recipe(name)
             blank = ",".join(f'{source}=""' for source in sources)
             format = "#,##0" if name == "indexed_value" else "0.0000"
-            self._known[name] = self.steps.add(
-                name, f'IF(OR({blank}),"",{formula})', self._fields.numbers(name), format
-            )
+            self._known[name] = self.steps.add(name, f'IF(OR({blank}),"",{formula})', self.fields.numbers(name), format)
         return self._known[name]
 
     def _recipe(self, name: str) -> tuple[str, list[Step]]:
-        sources = list(map(self.field, self._fields.ingredients(name)))
+        sources = list(map(self.field, self.fields.ingredients(name)))
         if name == "years_on_book":
             return f"({sources[1]}-{sources[0]})/{DAYS_PER_YEAR}", sources
+        if name == "price_change":
+            return f"{sources[0]}/{sources[1]}-1", sources
         if name == "log_balance":
             return f"LN({sources[0]})", sources
         if name == "relative_value":
@@ -75,7 +82,7 @@ class Drivers:
 
     def level(self, sheet: str, series: Series, date_name: str) -> Step:
         """A series on a loan's date, found through a key of region number and first day."""
-        regions = self._fields.loans["region"] if series.regions and "region" in self._known else None
+        regions = self.fields.loans["region"] if series.regions and "region" in self._known else None
         wanted = set(map(level_key, regions.dropna())) if regions is not None and len(series.regions) > 1 else None
         kept = [
             i
@@ -111,7 +118,7 @@ class Drivers:
             if (label := f"{sheet}: region number") not in self._known:
                 names, own = (f"'{sheet} regions'!${letter}$2:${letter}${len(numbers) + 1}" for letter in "AB")
                 self._known[label] = self.steps.add(
-                    label, f"SUMPRODUCT(({_squashed(names)}={_squashed(self._known['region'])})*{own})", codes, "0"
+                    label, f"SUMPRODUCT(({squashed(names)}={squashed(self._known['region'])})*{own})", codes, "0"
                 )
             number = str(self._known[label])
         position = np.searchsorted([row[5] for row in rows[1:]], codes * _PER_REGION + date.values, side="right")
@@ -121,31 +128,54 @@ class Drivers:
         )
         formula = f"IF(AND(INDEX({column('B')},{row})={number},INT({date})<=INDEX({column('D')},{row})),INDEX({column('E')},{row}),NA())"
         return self.steps.add(
-            f"{sheet} at {when}", formula, series.at(self._fields.loans[date_name], regions).values, "#,##0.00"
+            f"{sheet} at {when}", formula, series.at(self.fields.loans[date_name], regions).values, "#,##0.00"
         )
 
     def linear(self, part: str, label: str) -> Step:
         """One column for each driver's contribution, and then their sum with the intercept."""
         predictor = self.model.parts[part]
         inputs = {driver: self.field(driver) for driver in predictor.drivers}
-        effects = predictor.effects(self._fields.frame(list(inputs)))
+        effects = predictor.effects(self.fields.frame(list(inputs)))
         own = [
             self.steps.add(
                 f"{part}: {driver}", self._effect(part, driver, terms, inputs[driver]), effects[driver].values
             )
             for driver, terms in predictor.drivers.items()
         ]
+        products: dict[str, list[str]] = {}
+        for driver in inputs:
+            terms = [term for term in predictor.products if term.driver == driver]
+            for term, row in zip(terms, self.cells.rows(part, driver, Shape.product), strict=True):
+                assert term.times
+                first, second = (
+                    self._factor(term.factor, inputs, row, ""),
+                    self._factor(term.times, inputs, row, "times_"),
+                )
+                products.setdefault(term.pair, []).append(f"{self.cells.cell('value', row)}*{first}*{second}")
+        own += [
+            self.steps.add(f"{part}: {pair}", "+".join(formulas), effects[pair].values)
+            for pair, formulas in products.items()
+        ]
         total = self.cells.value(part, "intercept") + (f"+SUM({own[0]}:{own[-1]})" if own else "")
         return self.steps.add(label, total, predictor.total(effects, self.steps.rows))
+
+    def _factor(self, factor: Factor, inputs: Mapping[str, Step], row: int, prefix: str) -> str:
+        x = inputs[factor.driver]
+        level, lower, upper = (self.cells.cell(prefix + column, row) for column in ("level", "lower", "upper"))
+        return (
+            f"({squashed(x)}={squashed(level)})"
+            if factor.level
+            else f'IF({x}="",0,(MIN(MAX({x},{lower}),{upper})-{lower})/({upper}-{lower}))'
+        )
 
     def _effect(self, part: str, driver: str, terms: list[Term], x: Step) -> str:
         cells = self.cells
         if levels := cells.rows(part, driver, Shape.level):
-            same = f"({_squashed(cells.cell('level', levels[0], levels[-1]))}={_squashed(x)})"
+            same = f"({squashed(cells.cell('level', levels[0], levels[-1]))}={squashed(x)})"
             known = f"IF(SUMPRODUCT({same}*1)=0,{cells.value(part, driver, Shape.unseen)},SUMPRODUCT({same}*{cells.cell('value', levels[0], levels[-1])}))"
         else:
             pieces = []
-            for term, row in zip(terms, cells.rows(part, driver), strict=True):
+            for term, row in zip(terms, cells.rows(part, driver), strict=False):
                 lower, upper = (
                     cells.cell(end, row) if np.isfinite(getattr(term, end)) else "" for end in ("lower", "upper")
                 )
@@ -157,4 +187,5 @@ class Drivers:
                         cells.cell("value", row) + f"*({x}>{lower})" * bool(lower) + f"*({x}<={upper})" * bool(upper)
                     )
             known = "+".join(pieces)
-        return f'IF({x}="",{cells.value(part, driver, Shape.blank)},{known})'
+        offset = "".join(f"+{cells.cell('value', row)}" for row in cells.rows(part, driver, Shape.offset))
+        return f'IF({x}="",{cells.value(part, driver, Shape.blank)},{known}){offset}'

@@ -3,17 +3,64 @@
 import numpy as np
 from scipy.special import expit
 
-from lgd_core.mortgage import expected_shortfall
+from lgd_core.mortgage.rules import Kind
+from lgd_core.mortgage.shortfall import normal_put
+from xladdin.hosts.files.review import months
 from xladdin.hosts.files.review.drivers import Drivers
+from xladdin.hosts.files.review.sale import PERCENT, sale_steps, shortfall
 from xladdin.hosts.files.review.steps import Step
 
-PERCENT = "0.00%"
+_RESULT = "Predicted LGD"
 
 
 def add(drivers: Drivers) -> Step:
-    if "haircut" in drivers.model.parts:
+    model, add, rule = drivers.model, drivers.steps.add, drivers.cells.rule
+    if model.kind is Kind.competing_risks:
+        return months.add(drivers)
+    if "haircut" in model.parts:
         return _from_haircut(drivers)
-    return _probability(drivers, "lgd", "Predicted LGD")
+    if model.kind is Kind.fractional_logit:
+        return _probability(drivers, "lgd", _RESULT)
+    if model.kind is Kind.hurdle:
+        loss, size = (
+            _probability(drivers, "loss", "Probability of a loss"),
+            _probability(drivers, "severity", "LGD given a loss"),
+        )
+        return add(_RESULT, f"{loss}*{size}", loss.values * size.values, PERCENT)
+    eta = drivers.linear("lgd", "lgd: sum")
+    if model.kind is Kind.ols:
+        values = np.clip(eta.values, 0, 1) if model.rules.bounded else eta.values
+        return add(_RESULT, f'IF({rule("bounded")}="yes",MIN(MAX({eta},0),1),{eta})', values, PERCENT)
+    if model.kind is Kind.tobit:
+        sd = drivers.linear("spread", "Standard deviation")
+        above = [
+            add(
+                f"Mean excess over {end}",
+                shortfall(f"{eta}-{end}", sd),
+                normal_put(eta.values - end, sd.values),
+                PERCENT,
+            )
+            for end in (0, 1)
+        ]
+        return add(_RESULT, f"{above[0]}-{above[1]}", above[0].values - above[1].values, PERCENT)
+    formula = (
+        f"SUMPRODUCT(1/(1+EXP(-{eta}-{_points(drivers)})))/{len(model.points)}"
+        if model.points
+        else f"1/(1+EXP(-{eta}))"
+    )
+    mean = add(
+        "Mean on the narrowed scale",
+        formula,
+        np.mean([expit(eta.values + point) for point in model.points or (0.0,)], axis=0),
+        PERCENT,
+    )
+    values = np.clip((mean.values - model.rules.edge) / (1 - 2 * model.rules.edge), 0, 1)
+    return add(_RESULT, f"MIN(MAX(({mean}-{rule('edge')})/(1-2*{rule('edge')}),0),1)", values, PERCENT)
+
+
+def _points(drivers: Drivers) -> str:
+    rows = drivers.cells.rows("point", "residual")
+    return drivers.cells.cell("value", rows[0], rows[-1])
 
 
 def _probability(drivers: Drivers, part: str, label: str) -> Step:
@@ -21,46 +68,15 @@ def _probability(drivers: Drivers, part: str, label: str) -> Step:
     return drivers.steps.add(label, f"1/(1+EXP(-{odds}))", expit(odds.values), PERCENT)
 
 
-def _shortfall(gap: str, sd: Step) -> str:
-    return f"IF({sd}=0,MAX({gap},0),({gap})*NORM.S.DIST(({gap})/{sd},TRUE)+{sd}*NORM.S.DIST(({gap})/{sd},FALSE))"
-
-
 def _from_haircut(drivers: Drivers) -> Step:
-    add, rule, rules = drivers.steps.add, drivers.cells.rule, drivers.model.rules
-    dltv = drivers.field("dltv")
-    p = (
-        _probability(drivers, "repossession", "Probability of repossession")
-        if "repossession" in drivers.model.parts
-        else None
-    )
-    mean = drivers.linear("haircut", "haircut: sum")
-    haircut = add("Haircut (price over value)", f"MAX({mean},0)", np.maximum(mean.values, 0), PERCENT)
-    line = drivers.linear("spread", "spread: sum")
-    sd = add("Haircut spread", f"MAX({line},{rule('min_spread')})", np.maximum(line.values, rules.min_spread), PERCENT)
-
-    balance = drivers.field("balance_at_default") if rules.cost_fixed else None
-    fixed, fixed_share = (
-        (f"+{rule('cost_fixed')}/{balance}", rules.cost_fixed / balance.values) if balance else ("", 0.0)
-    )
-    claim = add(
-        "Claim with costs, over balance", f"1+{rule('cost_of_balance')}{fixed}", 1 + rules.cost_of_balance + fixed_share
-    )
-    even = add(
-        "Break-even haircut",
-        f'IF({dltv}="",NA(),{dltv}*{claim}/(1-{rule("cost_of_price")}))',
-        dltv.values * claim.values / (1 - rules.cost_of_price),
-        PERCENT,
-    )
+    add, rule, model = drivers.steps.add, drivers.cells.rule, drivers.model
+    rules = model.rules
+    p = _probability(drivers, "repossession", "Probability of repossession") if "repossession" in model.parts else None
+    sale = sale_steps(drivers, _points(drivers) if model.points else "")
     whole = add(
         "Expected shortfall",
-        _shortfall(f"{even}-{haircut}", sd),
-        expected_shortfall(even.values, haircut.values, sd.values),
-        PERCENT,
-    )
-    negative = add(
-        "Shortfall from prices below zero",
-        f'IF({rule("floor_price")}="yes",{_shortfall(f"-{haircut}", sd)},0)',
-        expected_shortfall(0.0, haircut.values, sd.values) * rules.floor_price,
+        sale.shortfall(str(sale.break_even)),
+        sale.shortfall_values(sale.break_even.values),
         PERCENT,
     )
     discount = add(
@@ -68,16 +84,14 @@ def _from_haircut(drivers: Drivers) -> Step:
         f"(1+{rule('discount_rate')})^(-{rule('months_to_sale')}/12)",
         (1 + rules.discount_rate) ** (-rules.months_to_sale / 12),
     )
+    values = (whole.values - sale.negative.values) / sale.break_even.values * sale.claim.values * discount.values
     on_sale = add(
-        "LGD on a sale",
-        f"({whole}-{negative})/{even}*{claim}*{discount}",
-        (whole.values - negative.values) / even.values * claim.values * discount.values,
-        PERCENT,
+        "LGD on a sale", f"({whole}-{sale.negative})/{sale.break_even}*{sale.claim}*{discount}", values, PERCENT
     )
     if p is None:
         return on_sale
     return add(
-        "Predicted LGD",
+        _RESULT,
         f"{p}*{on_sale}+(1-{p})*{rule('lgd_otherwise')}",
         p.values * on_sale.values + (1 - p.values) * rules.lgd_otherwise,
         PERCENT,

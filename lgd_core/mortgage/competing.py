@@ -1,0 +1,186 @@
+"""Repossession and closure as competing risks, month by month (Leow 2010, chapter 5).
+
+A cause's hazard in month t after default is baseline(t) × exp(risk + growth × g + macro), where g is the region's
+year-on-year house price growth in that calendar month. Repossession is decided first in each month.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+
+from lgd_core.domains import Array, Ints
+from lgd_core.errors import LgdError
+from lgd_core.mortgage.fields import Fields
+from lgd_core.mortgage.monthly import Monthly, month_number
+from lgd_core.mortgage.rules import Rules
+from lgd_core.mortgage.sale import Sale
+from lgd_core.regression.terms import Predictor
+
+CAUSES = ("repossession", "closure")
+PARTS = ("risk", "growth", "macro", "baseline")
+MONTHLY_PARTS = ("_macro", "_baseline")
+_CHUNK = 1000
+
+
+def horizon(parts: Mapping[str, Predictor]) -> int:
+    """The last month that a baseline covers."""
+    terms = [term for cause in CAUSES for own in parts[f"{cause}_baseline"].drivers.values() for term in own]
+    months = max((term.upper for term in terms if term.upper < np.inf), default=0)
+    if not 1 <= months <= 1200 or any(term.driver != "month" or term.coefficient < 0 for term in terms):
+        raise LgdError("A baseline hazard needs bins of month, up to at most 1,200, with no negative value.")
+    return int(months)
+
+
+@dataclass(frozen=True)
+class Curves:
+    """For each loan and month: the chance that it ends then, by each cause. What remains is still open at the end."""
+
+    repossession: Array
+    closure: Array
+    unresolved: Array
+
+
+@dataclass(frozen=True)
+class Cases:
+    """Loans that are ready to be followed. A loan with a problem has placeholder values, and is not `sound`."""
+
+    rules: Rules
+    index: Monthly
+    region: Ints
+    month: Ints
+    """The column of `index` in which each loan defaults."""
+    elapsed: Ints
+    """The months that it has been in default."""
+    linear: Mapping[str, Array]
+    baselines: Mapping[str, Array]
+    macro: Mapping[str, Array]
+    sale: Sale
+    fields: Fields
+
+    @classmethod
+    def of(cls, parts: Mapping[str, Predictor], rules: Rules, fields: Fields, linear: Mapping[str, Array]) -> "Cases":
+        if fields.prices is None:
+            raise LgdError("A competing-risks model follows house prices month by month, so it needs the index.")
+        sale, months = Sale.of(rules, fields, linear), horizon(parts)
+        fields.require("default_date")
+        fields.level(fields.prices.index, "default_date")
+        elapsed = np.nan_to_num(fields.optional("months_in_default"))
+        fields.report(
+            "months_in_default",
+            f"but must be from 0 to {months - 1}, the months that the model follows",
+            (elapsed < 0) | (elapsed >= months),
+        )
+        index, sound = Monthly.of(fields.prices.index), fields.sound()
+        index = index.extended(index.end + months + round(rules.months_to_sale) + 1, rules.growth_after_index)
+        region = index.rows(fields.loans.get("region"), len(sound))
+        month = np.where(sound, month_number(fields.numbers("default_date")) - index.first, 0)
+        macro = {}
+        for cause in CAUSES:
+            part = parts[f"{cause}_macro"]
+            paths = pd.DataFrame(
+                {name: index.macro_path(name, fields.macro).ravel() for name in part.drivers},
+                index=range(index.levels.size),
+            )
+            macro[cause] = part(paths).reshape(index.levels.shape)
+        gaps = np.cumsum(np.isnan(index.growth() + sum(macro.values())), axis=1)
+        lacking = gaps[region, month + months + round(rules.months_to_sale)] > gaps[region, month]
+        fields.report(
+            "default_date",
+            "and the index, or a macro series, has a gap from a year before that onwards. Extend it",
+            lacking & sound,
+        )
+        baselines = {
+            cause: parts[f"{cause}_baseline"](pd.DataFrame({"month": np.arange(1.0, months + 1)})) for cause in CAUSES
+        }
+        return cls(
+            rules,
+            index,
+            region,
+            month,
+            np.where(sound, elapsed, 0).astype(np.intp),
+            linear,
+            baselines,
+            macro,
+            sale,
+            fields,
+        )
+
+    @property
+    def months(self) -> int:
+        return len(self.baselines["closure"])
+
+    @property
+    def lag(self) -> int:
+        return round(self.rules.months_to_sale)
+
+    def chunks(self, size: int = _CHUNK) -> Iterator[Ints]:
+        sound = np.flatnonzero(self.fields.sound())
+        return (sound[start : start + size] for start in range(0, len(sound), size))
+
+    def _ahead(self, matrix: Array, rows: Ints, skip: int = 0) -> Array:
+        """A matrix of regions by calendar months, for each loan over its months 1 onwards."""
+        return sliding_window_view(matrix, self.months, axis=1)[self.region[rows], self.month[rows] + 1 + skip]
+
+    def curves(self, rows: Ints, index: Monthly | None = None) -> Curves:
+        growth = self._ahead((index or self.index).growth(), rows)
+        live = np.arange(self.months) >= self.elapsed[rows, None]
+        hazards = []
+        for cause in CAUSES:
+            eta = self.linear[f"{cause}_growth"][rows, None] * growth + self.linear[f"{cause}_risk"][rows, None]
+            if self.macro[cause].any():
+                eta += self._ahead(self.macro[cause], rows)
+            hazards.append(np.exp(np.minimum(eta, 30)) * self.baselines[cause] * live)
+        after = np.exp(-np.cumsum(hazards[0] + hazards[1], axis=1))
+        before = np.column_stack([np.ones(len(rows)), after[:, :-1]])
+        repossession = before * -np.expm1(-hazards[0])
+        closure = np.maximum(before - repossession - after, 0)
+        repossession[:, -1] += self.rules.unresolved_repossessed * after[:, -1]
+        return Curves(repossession, closure, (1 - self.rules.unresolved_repossessed) * after[:, -1])
+
+    def sales(self, rows: Ints, index: Monthly | None = None) -> Sale:
+        """The sale that follows a repossession in each month. Its claim is discounted to the present."""
+        levels, own = (index or self.index).levels, self.sale
+        rise = self._ahead(levels, rows, self.lag) / levels[self.region[rows], self.month[rows], None]
+        discount = (1 + self.rules.discount_rate) ** (-(np.arange(1, self.months + 1) + self.lag) / 12)
+        claim = (own.claim[rows] * (1 + self.rules.discount_rate) ** (self.elapsed[rows] / 12))[:, None] * discount
+        return replace(
+            own,
+            haircut=own.haircut[rows, None],
+            sd=own.sd[rows, None],
+            claim=claim,
+            break_even=own.break_even[rows, None] / rise,
+        )
+
+    def expected(self) -> dict[str, Array]:
+        """Exact, with no simulation: each sum runs over the months."""
+        lgd, repossession, closure, unresolved, wait = np.full((5, len(self.month)), np.nan)
+        for rows in self.chunks():
+            curves = self.curves(rows)
+            repossession[rows], closure[rows], unresolved[rows] = (
+                curves.repossession.sum(axis=1),
+                curves.closure.sum(axis=1),
+                curves.unresolved,
+            )
+            lgd[rows] = (curves.repossession * self.sales(rows).mean_loss()).sum(axis=1) + (
+                1 - repossession[rows]
+            ) * self.rules.lgd_otherwise
+            with np.errstate(invalid="ignore"):
+                wait[rows] = (
+                    curves.repossession @ np.arange(1.0, self.months + 1) / repossession[rows]
+                    + self.lag
+                    - self.elapsed[rows]
+                )
+        sale = self.sale
+        return {
+            "predicted_lgd": lgd,
+            "p_repossession": repossession,
+            "p_closure": closure,
+            "p_unresolved": unresolved,
+            "months_to_sale": wait,
+            "haircut": sale.haircut,
+            "haircut_sd": sale.sd,
+            "dltv": sale.dltv,
+        }

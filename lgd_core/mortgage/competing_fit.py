@@ -1,0 +1,291 @@
+"""Fit the competing-risks model: a Cox regression for each cause, and the haircut against the value at sale."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+from scipy.special import ndtr
+
+from lgd_core.domains import Array, Ints, Mask
+from lgd_core.errors import FitError
+from lgd_core.mortgage.competing import CAUSES
+from lgd_core.mortgage.estimation import FEWEST_CASES, estimate_parts
+from lgd_core.mortgage.model import LgdModel
+from lgd_core.mortgage.monthly import Monthly, month_number
+from lgd_core.mortgage.outcomes import Sample
+from lgd_core.mortgage.rules import Kind
+from lgd_core.mortgage.screening import barred, screen
+from lgd_core.mortgage.settings import DriverRule, FitSettings
+from lgd_core.regression.design import Block, Candidate, encode
+from lgd_core.regression.selection import Coefficient
+from lgd_core.regression.terms import INTERCEPT, Predictor, Shape, Term
+from lgd_core.series import days
+from lgd_core.survival.cells import MonthlyCells, Varying
+from lgd_core.survival.cox import CoxFit, Ties, baseline_hazard, fit_risk_sets
+
+DLTV_EDGES = (0.5, 0.7, 0.9, 1.0, 1.1, 1.2)
+_FEWEST_EVENTS = 10
+
+
+@dataclass(frozen=True)
+class HazardSettings:
+    ties: Ties = "efron"
+    horizon_months: int = 144
+    dltv_edges: tuple[float, ...] = DLTV_EDGES
+    hazard_drivers: tuple[str, ...] = ()
+    hazard_macro: tuple[str, ...] = ()
+    growth_interactions: bool = True
+    months_to_sale: int | None = None
+    """From repossession. None takes the data's mean."""
+    growth_after_index: float = 0.0
+    unresolved_repossessed: float = 0.0
+
+
+@dataclass(frozen=True)
+class Histories:
+    """Each loan's time in default. Only those in `sample.used` mean anything."""
+
+    sample: Sample
+    index: Monthly
+    region: Ints
+    month: Ints
+    """The column of `index` in which it defaults."""
+    months: Ints
+    cause: Ints
+    """1 for repossession, 2 for closure, and 0 for a case that is censored."""
+    end: int
+    """The month number of the data's end."""
+
+
+@dataclass(frozen=True)
+class HazardFit:
+    model: LgdModel
+    cox: Mapping[str, CoxFit]
+    coefficients: Mapping[str, Sequence[Coefficient]]
+    notes: list[str]
+    warnings: list[str]
+
+
+def histories(sample: Sample, settings: FitSettings, hazards: HazardSettings) -> Histories:
+    """`sample` is a two-stage one with no outcome window: censoring takes the window's place."""
+    fields = sample.fields
+    if fields.prices is None:
+        raise FitError("The hazards follow house prices month by month, so the fit needs the index.")
+    fields.report(
+        "loan_id",
+        "an account that defaulted again later, and only its last default counts",
+        sample.superseded,
+        fault=False,
+    )
+    fields.require("default_date")
+    fields.require("repossession_date", sample.event)
+    if not fields.has("closure_date"):
+        raise FitError(
+            "The loans need closure_date for the defaults that ended without a repossession. Without it they would all count as open."
+        )
+    sold = ~np.isnan(sample.haircut)
+    fields.require("sale_date", sold)
+    default, taken, closed, sale = map(
+        fields.optional, ("default_date", "repossession_date", "closure_date", "sale_date")
+    )
+    fields.report("sale_date", "before repossession_date", sale < taken)
+    latest = np.nanmax([0, *np.fmax.reduce([default, taken, closed, sale])[fields.sound()]])
+    end = days([settings.data_end])[0] if settings.data_end else latest
+    fields.report("default_date", "after the data's end", default > end, fault=False)
+
+    ended = np.where(sample.event, taken, closed)
+    months = np.maximum(month_number(np.fmin(ended, end)) - month_number(default), ended <= end)
+    cause = np.where((ended <= end) & (months <= hazards.horizon_months), np.where(sample.event, 1, 2), 0)
+    months = np.minimum(months, hazards.horizon_months)
+    fields.report(
+        "default_date", "in the data's last month, so that it has not been observed", months == 0, fault=False
+    )
+
+    at_default = fields.level(fields.prices.index, "default_date")
+    sold &= sale <= end
+    at_sale = fields.prices.index.at(fields.loans["sale_date"], fields.loans.get("region")).values
+    index, sound = Monthly.of(fields.prices.index), fields.sound()
+    region, month = (
+        index.rows(fields.loans.get("region"), len(sound)),
+        np.where(sound, month_number(default) - index.first, 0),
+    )
+    paths = index.growth() + sum(index.macro_path(name, fields.macro) for name in hazards.hazard_macro)
+    gaps = np.cumsum(np.isnan(np.pad(paths, ((0, 0), (0, hazards.horizon_months)), constant_values=np.nan)), axis=1)
+    lacking = (gaps[region, month + np.maximum(months, 0)] > gaps[region, month]) | (sold & np.isnan(at_sale))
+    reason = "but the index, or a macro series, does not cover the time from a year before that to the case's end. Extend it, or set data_end"
+    fields.report("default_date", reason, lacking & sound)
+    # The source measures the haircut at default and applies it at sale, which counts the price move between twice.
+    haircut = np.where(sold, sample.haircut * at_default / at_sale, np.nan)
+    return Histories(
+        replace(sample, used=fields.sound(), haircut=haircut),
+        index,
+        region,
+        month,
+        months,
+        cause,
+        int(month_number(end)),
+    )
+
+
+def fit_hazards(
+    observed: Histories,
+    settings: FitSettings,
+    hazards: HazardSettings,
+    drivers: Sequence[DriverRule] = (),
+    progress: Callable[[str], None] = lambda step: None,
+) -> HazardFit:
+    sample, used = observed.sample, observed.sample.used
+    for number, cause in enumerate(CAUSES, 1):
+        if (count := int((observed.cause[used] == number).sum())) < FEWEST_CASES:
+            raise FitError(
+                f"Too few cases end in {cause}: {count} among {used.sum():,} loans, and its hazard needs {FEWEST_CASES}. Add defaults, or use the model template."
+            )
+    pool = screen(sample, used, drivers)
+    regressions, rules, _, notes, warnings = estimate_parts(
+        Kind.competing_risks, sample, pool, used, settings, progress
+    )
+    coefficients: dict[str, Sequence[Coefficient]] = {}
+    fits = {}
+    for number, cause in enumerate(CAUSES, 1):
+        progress(f"Fitting the hazard of {cause}")
+        fits[cause], own = fit_cause(observed, number, settings.min_group, hazards, warnings)
+        coefficients |= {f"{cause}_{part}": terms for part, terms in own.items()}
+    coefficients |= {name: regression.coefficients for name, regression in regressions.items()}
+
+    lag = hazards.months_to_sale
+    if lag is None:
+        sold = used & ~np.isnan(sample.haircut)
+        sale, taken = (month_number(sample.fields.numbers(name)[sold]) for name in ("sale_date", "repossession_date"))
+        lag = round(float((sale - taken).mean()))
+        notes.append(f"A sale follows repossession by {lag} months, the mean in the data.")
+    rules = replace(
+        rules,
+        months_to_sale=float(lag),
+        growth_after_index=hazards.growth_after_index,
+        unresolved_repossessed=hazards.unresolved_repossessed,
+    )
+    parts = {name: Predictor(tuple(c.term for c in terms)) for name, terms in coefficients.items()}
+    warnings += [f"{d.driver}: {d.reason}" for d in pool.decisions if d.warning]
+    return HazardFit(LgdModel(Kind.competing_risks, parts, rules), fits, coefficients, notes, warnings)
+
+
+def _band_edges(
+    dltv: Array, event: Mask, cause: str, edges: Sequence[float], min_group: int, warnings: list[str]
+) -> tuple[float, ...]:
+    """A band with too few loans or events joins the one above it, or at the top the one below."""
+    kept: list[float] = []
+    for edge in sorted(set(edges)):
+        lower = kept[-1] if kept else -math.inf
+        sides = {
+            Term("", Shape.bin, 0, lower=lower, upper=edge): (dltv > lower) & (dltv <= edge),
+            Term("", Shape.bin, 0, lower=edge): dltv > edge,
+        }
+        thin = [
+            (band, rows) for band, rows in sides.items() if rows.sum() < min_group or event[rows].sum() < _FEWEST_EVENTS
+        ]
+        for band, rows in thin[:1]:
+            warnings.append(
+                f"The band of dltv {band.label} has {rows.sum():,} loans and {event[rows].sum():,} cases of {cause}, too few for its own hazard. It joins its neighbour."
+            )
+        kept += [edge] * (not thin)
+    return tuple(kept)
+
+
+def fit_cause(
+    observed: Histories, number: int, min_group: int, hazards: HazardSettings, warnings: list[str]
+) -> tuple[CoxFit, dict[str, list[Coefficient]]]:
+    """The other cause counts as censoring. Growth interacts with the band, and for repossession with the property type."""
+    fields, used, cause = observed.sample.fields, observed.sample.used, CAUSES[number - 1]
+    event = observed.cause[used] == number
+    edges = _band_edges(fields.numbers("dltv")[used], event, cause, hazards.dltv_edges, min_group, warnings)
+    names = dict.fromkeys(["dltv", *["property_type"] * fields.has("property_type"), *hazards.hazard_drivers])
+    for name in hazards.hazard_drivers:
+        if reason := barred(name, ()) or ("" if fields.has(name) else "The loans have no such column."):
+            raise FitError(f"{name} cannot be among the hazard_drivers. {reason}")
+    blocks = [
+        encode(Candidate(name, bins=edges if name == "dltv" else None), fields.column(name)[used], min_group)
+        for name in names
+    ]
+    blocks = [block for block in blocks if block.columns.shape[1]]
+    interacting = [
+        b for b in blocks if hazards.growth_interactions and b.candidate.name in ("dltv", "property_type")[: 3 - number]
+    ]
+
+    def columns(own: list[Block], intercept: bool) -> Array:
+        return np.column_stack([np.ones((len(event), int(intercept))), *(block.columns for block in own)])
+
+    def labels(own: list[Block], prefix: str = "") -> list[str]:
+        return [
+            f"{prefix}{b.candidate.name} {b.terms[b.own.index(i)].label}".strip()
+            for b in own
+            for i in range(b.columns.shape[1])
+        ]
+
+    paths = {name: observed.index.macro_path(name, fields.macro) for name in hazards.hazard_macro}
+    centres = {name: float(np.nanmean(path)) for name, path in paths.items()}
+    groups = [Varying(columns(blocks, False)), Varying(columns(interacting, True), observed.index.growth())]
+    groups += [Varying(columns([], True), path - centres[name]) for name, path in paths.items()]
+    cells = MonthlyCells(observed.months[used], event, observed.region[used], observed.month[used], groups)
+    try:
+        fit = fit_risk_sets(
+            cells,
+            [*labels(blocks), "house price growth", *labels(interacting, "house price growth × "), *paths],
+            cells.scales,
+            hazards.ties,
+        )
+    except FitError as error:
+        raise FitError(f"In the hazard of {cause}: {error}") from None
+
+    risk = np.exp(cells.predictor(fit.coefficients * cells.scales))
+    # A month's repossessions come first, so those loans are no longer there to close in it.
+    present = cells.counts - (cells.exits(observed.cause[used] == 1) if cause == "closure" else 0)
+    hazard = baseline_hazard(
+        cells.by_month(risk * present), cells.by_month(risk * cells.events), cells.by_month(cells.events), hazards.ties
+    )
+    return fit, _parts(fit, blocks, interacting, centres, hazard)
+
+
+def _parts(
+    fit: CoxFit, blocks: list[Block], interacting: list[Block], centres: Mapping[str, float], hazard: Array
+) -> dict[str, list[Coefficient]]:
+    place = iter(np.eye(len(fit.names)))
+
+    def coefficient(term: Term, weights: Array) -> Coefficient:
+        value, error = float(weights @ fit.coefficients), math.sqrt(weights @ fit.covariance @ weights)
+        return (
+            Coefficient(replace(term, coefficient=value), error, 2 * float(ndtr(-abs(value) / error)))
+            if error
+            else Coefficient(term)
+        )
+
+    def part(own: list[Block], intercept: Array, note: str) -> list[Coefficient]:
+        rows = []
+        for block in own:
+            picks = np.array([next(place) for _ in range(block.columns.shape[1])])
+            intercept = intercept + block.offset @ picks
+            terms = zip(block.terms, block.loadings @ picks, strict=True)
+            rows += [
+                coefficient(term, weights)
+                for term, weights in terms
+                if (term.driver, term.shape) != ("dltv", Shape.blank)
+            ]
+        return [coefficient(Term(INTERCEPT, Shape.constant, 0.0, note=note), intercept), *rows]
+
+    zero = np.zeros(len(fit.names))
+    parts = {"risk": part(blocks, zero, "")}
+    parts["growth"] = part(interacting, next(place), "this part is multiplied by house price growth, in points")
+    picks = {name: next(place) for name in centres}
+    centring = coefficient(
+        Term(INTERCEPT, Shape.constant, 0.0), -sum((centres[name] * pick for name, pick in picks.items()), zero)
+    )
+    parts["macro"] = [centring, *(coefficient(Term(name, Shape.linear, 0.0), pick) for name, pick in picks.items())]
+    bins = zip(
+        pairwise([-math.inf, *map(float, range(1, len(hazard) + 1)), math.inf]), [*hazard.tolist(), 0.0], strict=True
+    )
+    parts["baseline"] = [
+        Coefficient(Term(INTERCEPT, Shape.constant, 0.0)),
+        *(Coefficient(Term("month", Shape.bin, h, lower=a, upper=b)) for (a, b), h in bins),
+    ]
+    return parts

@@ -1,0 +1,137 @@
+"""Try each macro variable alone in each component of a model (Leow 2010, chapter 4)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from lgd_core import validation
+from lgd_core.domains import Array, Mask
+from lgd_core.errors import FitError
+from lgd_core.mortgage.estimation import Component, components, regress
+from lgd_core.mortgage.macro import MacroVariable, variables
+from lgd_core.mortgage.outcomes import Sample
+from lgd_core.mortgage.rules import Kind
+from lgd_core.mortgage.screening import Pool
+from lgd_core.mortgage.settings import FitSettings
+from lgd_core.regression.design import Candidate
+from lgd_core.regression.estimators import CensoredNormal, Logit
+from lgd_core.regression.selection import Regression, select
+
+BASE = "(none)"
+_MOST_VIF = 10
+
+
+@dataclass(frozen=True)
+class Trial:
+    part: str
+    variable: str
+    measure: str
+    value: float = np.nan
+    """On the training loans, so that the test loans stay unseen."""
+    gain: float = np.nan
+    """The fall in BIC."""
+    coefficient: float = np.nan
+    p_value: float = np.nan
+    vif: float = np.nan
+    rejection: str = ""
+
+
+def _measure(component: Component, regression: Regression, data: pd.DataFrame) -> tuple[str, float]:
+    estimator, eta = component.estimator, regression.predictor(data)
+    if isinstance(estimator, CensoredNormal):  # the target is not seen whole (McKelvey and Zavoina 1975)
+        return "Latent R²", float(eta.var() / (eta.var() + regression.scale**2))
+    if isinstance(estimator, Logit) and not estimator.fractional:
+        return "AUC", validation.auc(estimator.y == 1, eta)
+    return "R²", float(np.corrcoef(estimator.y, eta)[0, 1] ** 2) if np.ptp(eta) > 0 and np.ptp(estimator.y) > 0 else 0.0
+
+
+def screen_macro(
+    kind: Kind, sample: Sample, pool: Pool, train: Mask, settings: FitSettings, progress: Callable[[str], None]
+) -> list[Trial]:
+    """For each component its base model, then the variables that pass from best to worst, then the rest.
+
+    The base models are straight lines, also where the final model is smooth, because the screen needs p-values.
+    """
+    fields = sample.fields
+    joined = {
+        variable: variable.values(fields.macro[variable.series], fields.loans[date], fields.loans.get("region"))
+        for variable in variables(fields.macro, settings.macro_shift_months)
+        if (date := f"{variable.when}_date") in fields.loans
+    }
+    if not joined:
+        raise FitError("Macro variables need default_date or origination_date in the loans.")
+    trials = []
+    for part, component in components(kind, sample, train, settings).items():
+        progress(f"Trying {len(joined)} macro variables in the {part} model")
+        base = regress(part, component, pool, replace(settings, shape="linear"))
+        kept = [replace(c, forced=True, sign=0) for c in pool.candidates(part) if c.name in base.predictor.drivers]
+        own = [
+            _trial(part, component, pool, kept, base, variable, values, sample.used, settings)
+            for variable, values in joined.items()
+            if variable.name not in pool.data
+        ]
+        trials += [Trial(part, BASE, *_measure(component, base, pool.data[component.rows]), gain=0.0)]
+        trials += sorted(own, key=lambda trial: (bool(trial.rejection), -np.nan_to_num(trial.value)))
+    return trials
+
+
+def _trial(
+    part: str,
+    component: Component,
+    pool: Pool,
+    kept: list[Candidate],
+    base: Regression,
+    variable: MacroVariable,
+    values: Array,
+    used: Mask,
+    settings: FitSettings,
+) -> Trial:
+    name = variable.name
+    if lacking := int(np.isnan(values[used]).sum()):
+        return Trial(part, name, "", rejection=f"The series does not reach the dates of {lacking:,} loans.")
+    data = pool.data.loc[component.rows, [c.name for c in kept]].assign(**{name: values[component.rows]})
+    try:
+        found = select(
+            component.estimator, data, [*kept, Candidate(name, forced=True)], settings.p_limit, settings.min_group
+        )
+    except FitError as error:
+        return Trial(part, name, "", rejection=str(error).replace("The forced driver ", ""))
+    own = next(c for c in found.coefficients if c.term.driver == name)
+    vif = float(np.nanmax([c.vif for c in found.coefficients]))
+    before = {d.driver: d.p_value for d in base.decisions if d.kept}
+    weakened = [d.driver for d in found.decisions if d.p_value > settings.p_limit >= before.get(d.driver, 1)]
+    rejection = ""
+    if own.p_value > settings.p_limit:
+        rejection = f"It is not significant at {settings.p_limit:g}."
+    elif weakened:
+        rejection = f"With it, {' and '.join(weakened)} would no longer be significant."
+    elif vif > _MOST_VIF:
+        rejection = f"It takes a VIF to {vif:.1f}, over {_MOST_VIF}."
+    return Trial(
+        part,
+        name,
+        *_measure(component, found, data),
+        base.bic - found.bic,
+        own.term.coefficient,
+        own.p_value,
+        vif,
+        rejection,
+    )
+
+
+def chosen(trials: list[Trial], wanted: str) -> tuple[str, list[str]]:
+    """The variable, and the parts that it joins. The best is the one that lowers the BIC most, over the parts where it passed."""
+    passed = [trial for trial in trials if not trial.rejection and trial.variable != BASE]
+    if wanted == "best":
+        gains = {trial.variable: sum(t.gain for t in passed if t.variable == trial.variable) for trial in passed}
+        wanted = max(gains, key=gains.__getitem__, default="none")
+    elif wanted != "none" and all(trial.variable != wanted for trial in trials):
+        raise FitError(
+            f'macro_variable is "{wanted}", which is not best, none, or one of the variables, such as {trials[-1].variable}.'
+        )
+    own = [trial for trial in trials if trial.variable == wanted]
+    if own and all(np.isnan(trial.value) for trial in own):
+        raise FitError(f"The macro variable {wanted} cannot be used. {own[0].rejection}")
+    return wanted, [t.part for t in own if not t.rejection] or [t.part for t in own if not np.isnan(t.value)]

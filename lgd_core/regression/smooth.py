@@ -1,0 +1,262 @@
+"""A penalised additive fit: piecewise-linear drivers, shrunken categories, and a few products of two factors.
+
+A numeric driver is cut at its quantiles, and is flat outside them. The rise over each piece is a common rise, plus a
+random walk, plus a part of its own, and each of the three has a ridge penalty. So one driver can come out straight,
+gently curved, or with a sharp step. The penalties are estimated from the data as variances (Schall 1991), which also
+shrinks a driver with no effect to nothing.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import lsq_linear
+
+from lgd_core.domains import Array, Ints
+from lgd_core.regression.design import Block, Candidate, encode
+from lgd_core.regression.estimators import Estimator, weighted_gram
+from lgd_core.regression.interactions import Product, choose
+from lgd_core.regression.selection import Coefficient, Decision, Regression
+from lgd_core.regression.terms import INTERCEPT, Factor, Predictor, Shape, Term
+
+MOST_PIECES = 16
+_ROWS_PER_PIECE = 100
+_TAIL = 0.005
+_LEAST_FREEDOM = 0.3
+"""A driver with fewer effective degrees of freedom than this is dropped."""
+_PRODUCT_DRIVERS = 10
+_SEARCH_ROWS = 30_000
+
+
+@dataclass(frozen=True)
+class _Smooth:
+    block: Block
+    priors: tuple[Array, ...]
+    """The coefficients' prior covariance is a sum of these, each with its own variance."""
+    pieces: int = 0
+
+
+def _smooth(candidate: Candidate, values: "pd.Series[float]", min_group: int) -> _Smooth:
+    block = encode(candidate, values, min_group)
+    width = block.columns.shape[1]
+    if not width or block.terms[0].shape is not Shape.linear:
+        # Each group, the reference too, deviates from their mean, so no group is special.
+        return _Smooth(block, (np.eye(width) + 1,))
+    x = values.to_numpy(dtype=float, na_value=np.nan)
+    known = x[~np.isnan(x)]
+    count = int(np.clip(len(known) // _ROWS_PER_PIECE, 1, MOST_PIECES))
+    knots = np.unique(
+        [float(f"{k:.6g}") for k in np.quantile(known, np.linspace(_TAIL, 1 - _TAIL, count + 1), method="nearest")]
+    )
+    if len(knots) < 2:
+        knots = np.array([known.min(), known.max()])
+    low, span, pieces = knots[:-1], np.diff(knots), len(knots) - 1
+    median = float(np.median(known))
+    rises = (np.clip(np.where(np.isnan(x), median, x)[:, None], low, knots[1:]) - low) / span
+    apart = width == 2
+    size = pieces + apart
+    loadings = np.zeros((pieces + 1, size))
+    loadings[:pieces, :pieces] = np.diag(1 / span)
+    loadings[-1, :pieces], loadings[-1, pieces:] = np.clip(median, low, knots[1:]) / span, 1
+    terms = (
+        *(Term(candidate.name, Shape.linear, 0.0, lower=float(a), upper=float(b)) for a, b in pairwise(knots)),
+        block.terms[1],
+    )
+    offset = np.append(-low / span, [0.0] * apart)
+    block = replace(
+        block, columns=np.column_stack([rises, block.columns[:, 1:]]), terms=terms, loadings=loadings, offset=offset
+    )
+    walk = np.tril(np.ones((pieces, pieces)))
+    walk -= walk.mean(axis=0)
+    shapes = [
+        np.ones((pieces, pieces)) / pieces**2,
+        *([walk @ walk.T / pieces**3, np.eye(pieces) / pieces] if pieces > 1 else []),
+    ]
+    priors = [np.pad(shape, (0, size - pieces)) for shape in shapes] + [
+        np.diag(np.arange(size) == pieces) * 1.0
+    ] * apart
+    return _Smooth(block, tuple(priors), pieces)
+
+
+def fit_smooth(
+    estimator: Estimator, data: pd.DataFrame, candidates: Sequence[Candidate], min_group: int = 20, products: int = 25
+) -> Regression:
+    """A candidate's expected sign makes its effect monotonic, and keeps it out of the products."""
+    every = [_smooth(candidate, data[candidate.name], min_group) for candidate in candidates]
+    smooths = [smooth for smooth in every if smooth.block.columns.shape[1]]
+    decisions = [
+        Decision(s.block.candidate.name, False, f"It does not vary in the {len(data):,} training rows.")
+        for s in every
+        if not s.block.columns.shape[1]
+    ]
+    ends = np.cumsum([1, *(smooth.block.columns.shape[1] for smooth in smooths)])
+    spans = [np.arange(a, b) for a, b in pairwise(ends)]
+    x = np.column_stack([np.ones(len(data)), *(smooth.block.columns for smooth in smooths)])
+    centres = np.append(0.0, x[:, 1:].mean(axis=0))
+    x -= centres
+    state = _penalised(estimator, x, smooths, spans)
+
+    effects = [x[:, span] @ state.beta[span] for span in spans]
+    strongest = sorted(zip(smooths, effects, strict=True), key=lambda pair: -pair[1].std())[:_PRODUCT_DRIVERS]
+    factors = [factor for smooth, _ in strongest if products for factor in _factors(smooth)]
+    chosen: list[Product] = []
+    if factors:
+        values = np.column_stack([factor(data) for factor in factors])
+        means = values.mean(axis=0)
+        values -= means
+        rows = slice(None, None, math.ceil(len(data) / _SEARCH_ROWS))
+        score, weight = estimator.working(x @ state.beta, state.scale)
+        chosen = choose(
+            factors, values[rows], np.column_stack([x[:, 0], *effects])[rows], score[rows], weight[rows], products
+        )
+    if chosen:
+        x = np.column_stack([x, *(values[:, p.first] * values[:, p.second] for p in chosen)])
+        state = _penalised(estimator, x, smooths, spans, [p.variance for p in chosen], state)
+
+    paired = {factors[i].driver for p in chosen for i in (p.first, p.second)}
+    terms: list[Term] = []
+    for smooth, span in zip(smooths, spans, strict=True):
+        block, own = smooth.block, float(state.freedom[span].sum())
+        name, beta = block.candidate.name, state.beta[span]
+        if name not in paired and not block.candidate.forced and (own < _LEAST_FREEDOM or not beta.any()):
+            decisions.append(Decision(name, False, "The penalty, or its expected sign, leaves it no effect."))
+            continue
+        terms += [
+            replace(term, coefficient=float(value))
+            for term, value in zip(block.terms, block.loadings @ beta, strict=True)
+        ]
+        decisions.append(Decision(name, True, f"Kept, with {own:.1f} effective degrees of freedom."))
+    for p, value in zip(chosen, state.beta[ends[-1] :].tolist(), strict=True):
+        first, second = factors[p.first], factors[p.second]
+        terms = _add(_add(terms, first, -value * means[p.second]), second, -value * means[p.first])
+        terms.append(Term(first.driver, Shape.product, value, first.level, first.lower, first.upper, times=second))
+    eta = x @ state.beta
+    predictor = _centred(terms, data, float(eta.mean()))
+    decisions += [
+        Decision(pair, True, "An interaction.") for pair in dict.fromkeys(term.pair for term in predictor.products)
+    ]
+    bic = -2 * estimator.log_likelihood(eta, state.scale) + float(state.freedom.sum()) * math.log(len(data))
+    return Regression(
+        tuple(map(Coefficient, predictor.terms)),
+        tuple(sorted(decisions, key=lambda d: not d.kept)),
+        len(data),
+        state.scale,
+        bic,
+    )
+
+
+def _factors(smooth: _Smooth) -> list[Factor]:
+    """A ramp over each quarter of a driver's pieces and one over all of them, or its few largest categories."""
+    block = smooth.block
+    name = block.candidate.name
+    if block.candidate.sign:
+        return []
+    if not smooth.pieces:
+        counts = np.bincount(block.groups, minlength=len(block.terms))
+        large = [
+            i
+            for i in np.argsort(-counts, kind="stable")[:5]
+            if _ROWS_PER_PIECE <= counts[i] <= len(block.groups) - _ROWS_PER_PIECE
+        ]
+        return [Factor(name, block.terms[i].level) for i in large if block.terms[i].level]
+    knots = [block.terms[0].lower, *(term.upper for term in block.terms[:-1])]
+    quarters = sorted({knots[round(smooth.pieces * quarter / 4)] for quarter in range(5)})
+    return [Factor(name, "", *ends) for ends in dict.fromkeys([*pairwise(quarters), (knots[0], knots[-1])])]
+
+
+def _add(terms: list[Term], factor: Factor, amount: float) -> list[Term]:
+    """Add amount × the factor to its driver's own terms, up to a constant. That undoes the centring of a product."""
+    slope = amount / (factor.upper - factor.lower)
+    covered = [
+        t
+        for t in terms
+        if t.driver == factor.driver and t.shape is Shape.linear and factor.lower <= t.lower < factor.upper
+    ]
+
+    def added(term: Term) -> float:
+        if term.driver != factor.driver:
+            return 0.0
+        if factor.level:
+            return amount * (term.shape is Shape.level and term.level == factor.level)
+        return slope * sum(t.lower for t in covered) if term.shape is Shape.blank else slope * (term in covered)
+
+    return [replace(term, coefficient=float(term.coefficient + added(term))) for term in terms]
+
+
+def _centred(terms: list[Term], data: pd.DataFrame, mean: float) -> Predictor:
+    """Each driver's contribution averages 0 over the training rows, and the whole predictor averages `mean`."""
+    raw = Predictor((Term(INTERCEPT, Shape.constant, 0.0), *terms))
+    means = {name: float(effect.values.mean()) for name, effect in raw.effects(data).items()}
+    own = [
+        t
+        for name, listed in raw.drivers.items()
+        for t in (*listed, Term(name, Shape.offset, -means.pop(name), note="centres the contribution on 0"))
+    ]
+    return Predictor((Term(INTERCEPT, Shape.constant, mean - sum(means.values())), *own, *raw.products))
+
+
+@dataclass(frozen=True)
+class _State:
+    beta: Array
+    scale: float
+    variances: Array
+    freedom: Array
+    """Each coefficient's effective degrees of freedom."""
+
+
+def _penalised(
+    estimator: Estimator,
+    x: Array,
+    smooths: list[_Smooth],
+    spans: list[Ints],
+    fixed: Sequence[float] = (),
+    start: _State | None = None,
+) -> _State:
+    """`fixed` are the prior variances of the columns after the smooths'."""
+    size = x.shape[1]
+    first = start or estimator.fit(x[:, :1])
+    known = first.beta if isinstance(first, _State) else first.coefficients
+    beta = np.append(known, np.zeros(size - len(known)))
+    eta = x @ beta
+    scale = estimator.rescaled(eta, first.scale)
+    parts = [
+        (slice(span[0], span[-1] + 1), prior)
+        for smooth, span in zip(smooths, spans, strict=True)
+        for prior in smooth.priors
+    ]
+    unit = len(x) / estimator.working(eta, scale)[1].sum()  # the variance of one row, on the predictor's scale
+    variances = start.variances if start else np.full(len(parts), 0.1 * unit)
+    lower, upper = np.full(size, -np.inf), np.full(size, np.inf)
+    for smooth, span in zip(smooths, spans, strict=True):
+        if sign := smooth.block.candidate.sign:
+            (lower if sign > 0 else upper)[span[: smooth.pieces]] = 0
+
+    for _ in range(25):
+        score, weight = estimator.working(eta, scale)
+        gram = weighted_gram(x, weight)
+        target = x.T @ score + gram @ beta
+        for _ in range(4):  # these steps cost nothing per row
+            prior = np.diag([1e6 * unit, *[1e-10 * unit] * (size - 1 - len(fixed)), *fixed])
+            for (at, shape), variance in zip(parts, variances, strict=True):
+                prior[at, at] += variance * shape
+            solved = np.linalg.solve(np.eye(size) + gram @ prior, np.column_stack([target, gram]))
+            pull, reach = solved[:, 0], solved[:, 1:]
+            signal = np.array(
+                [pull[at] @ shape @ pull[at] / max(np.sum(reach[at, at] * shape), 1e-300) for at, shape in parts]
+            )
+            variances = np.clip(variances * signal, 1e-9 * unit, 1e3 * unit)
+        proposal = prior @ pull
+        if ((proposal < lower) | (proposal > upper)).any():
+            root = np.linalg.cholesky(gram + np.linalg.inv(prior)).T
+            proposal = lsq_linear(root, np.linalg.solve(root.T, target), (lower, upper), method="bvls").x
+            proposal[np.abs(proposal) < 1e-12] = 0
+        move = x @ (proposal - beta)
+        damping = min(1.0, 5 * math.sqrt(unit) / max(float(np.abs(move).max()), 1e-300))
+        beta, eta = beta + damping * (proposal - beta), eta + damping * move
+        scale = estimator.rescaled(eta, scale)
+        if weight @ move**2 < 0.1:  # in units of chi-square
+            break
+    return _State(beta, scale, variances, np.einsum("ij,ji->i", prior, reach))

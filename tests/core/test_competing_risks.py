@@ -1,0 +1,187 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from lgd_core.errors import FitError
+from lgd_core.mortgage import scenarios
+from lgd_core.mortgage.competing_fit import HazardSettings, fit_hazards, histories
+from lgd_core.mortgage.fields import HousePrices
+from lgd_core.mortgage.loss_simulation import market_paths, simulate
+from lgd_core.mortgage.monthly import Monthly
+from lgd_core.mortgage.outcomes import prepare
+from lgd_core.mortgage.settings import FitSettings
+from lgd_core.mortgage.simulate_hazards import HazardTruth, simulate_histories
+from lgd_core.series import Series
+
+SETTINGS = FitSettings(model="two_stage", outcome_window_months=0, discount_rate=0.05, cost_of_balance=0.02)
+
+
+@pytest.fixture(scope="module")
+def prices(index):
+    return HousePrices(Series.build(index.date, index.hpi, index.region))
+
+
+def fitted(loans, prices, macro=None, **options):
+    hazards = HazardSettings(**options)
+    observed = histories(prepare(loans, prices, SETTINGS, macro=macro), SETTINGS, hazards)
+    return observed, fit_hazards(observed, SETTINGS, hazards)
+
+
+@pytest.fixture(scope="module")
+def case(index, prices):
+    loans = simulate_histories(2500, index)
+    return loans, fitted(loans, prices, horizon_months=60)[1].model
+
+
+def test_known_hazards_and_the_haircut_at_sale_are_recovered(index, prices):
+    truth, loans = HazardTruth(), simulate_histories(30_000, index, seed=2).drop(columns="property_type")
+    observed, fit = fitted(loans, prices, dltv_edges=(0.9,), growth_interactions=False)
+    for cause in ("repossession", "closure"):
+        baseline, *slopes = getattr(truth, cause)
+        assert (np.abs(fit.cox[cause].coefficients - slopes) < 3.5 * fit.cox[cause].standard_errors).all()
+        assert np.log(
+            np.mean([term.coefficient for term in fit.model.parts[f"{cause}_baseline"].terms[1:37]])
+        ) == pytest.approx(baseline, abs=0.04)
+    scores = fit.model.score(loans.head(3000), prices).table
+    assert (scores.haircut.mean(), scores.haircut_sd.mean(), fit.model.rules.months_to_sale) == pytest.approx(
+        (truth.haircut, truth.haircut_sd, 7), abs=0.006
+    )
+    assert (observed.cause == 0).sum() > 100
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_collapsed_fit_matches_lifelines_on_loan_months(index, prices):
+    from lifelines import CoxTimeVaryingFitter
+
+    loans = (
+        simulate_histories(900, index, seed=3)
+        .assign(credit_score=lambda d: d.credit_score.fillna(600))
+        .drop(columns="property_type")
+    )
+    months = np.arange("2000-01", "2026-01", dtype="datetime64[M]")
+    rate = np.sin(np.arange(len(months)) / 9)
+    observed, fit = fitted(
+        loans,
+        prices,
+        {"rate": Series.build(months, rate)},
+        dltv_edges=(0.9,),
+        horizon_months=48,
+        hazard_drivers=("credit_score",),
+        hazard_macro=("rate",),
+    )
+    long = pd.DataFrame({"id": np.repeat(loans.index, observed.months)})
+    long["stop"] = long.groupby("id").cumcount() + 1
+    month = loans.default_date.to_numpy().astype("datetime64[M]")[long.id] + long.stop.to_numpy()
+    now, before = (prices.index.at(month - lag, loans.region[long.id]).values for lag in (0, 12))
+    long = long.assign(
+        start=long.stop - 1,
+        high=(observed.sample.fields.numbers("dltv") > 0.9)[long.id] * 1.0,
+        score=loans.credit_score.to_numpy()[long.id],
+        growth=100 * (now / before - 1),
+    )
+    long = long.assign(
+        both=long.high * long.growth,
+        rate=rate[(month - months[0]).astype(int)],
+        event=(long.stop == observed.months[long.id]) & (observed.cause[long.id] == 1),
+    )
+    theirs = CoxTimeVaryingFitter().fit(
+        long, "event", id_col="id", fit_options={"precision": 1e-12, "r_precision": 1e-14}
+    )
+    ours = fit.cox["repossession"]
+    assert ours.coefficients * [1, 1 / loans.credit_score.std(ddof=0), 1, 1, 1] == pytest.approx(
+        theirs.params_.to_numpy(), abs=1e-6
+    )
+    assert ours.standard_errors[[0, 2, 3, 4]] == pytest.approx(
+        theirs.standard_errors_.to_numpy()[[0, 2, 3, 4]], abs=1e-6
+    )
+    assert ours.log_likelihood == pytest.approx(theirs.log_likelihood_, abs=1e-6)
+
+
+@pytest.mark.parametrize("elapsed", [0, 20])
+def test_exact_and_simulated_results_agree_with_a_coin_for_each_month(case, prices, elapsed):
+    loans, model = case
+    loan = loans[loans.default_date.dt.year == 2008].nlargest(1, "balance_at_default").assign(months_in_default=elapsed)
+    exact, record = model.score(loan, prices).table.iloc[0], loan.iloc[0]
+
+    def level(months):
+        return prices.index.at([record.default_date + pd.DateOffset(months=months)], [record.region]).values[0]
+
+    rng, runs, drivers = np.random.default_rng(1), 200_000, loan.assign(dltv=exact.dltv)
+    open_, lgd, waited, closed = np.ones(runs, dtype=bool), np.zeros(runs), np.full(runs, np.nan), 0
+    for t in range(elapsed + 1, 61):
+        growth = 100 * (level(t) / level(t - 12) - 1)
+        hazards = (
+            model.parts[f"{c}_baseline"](pd.DataFrame({"month": [t]}))
+            * np.exp(model.parts[f"{c}_risk"](drivers) + model.parts[f"{c}_growth"](drivers) * growth)
+            for c in ("repossession", "closure")
+        )
+        taken, ends = (open_ & (rng.random(runs) < 1 - np.exp(-hazard)) for hazard in hazards)
+        price = (
+            level(t + 7)
+            / level(0)
+            / exact.dltv
+            * np.maximum(rng.normal(exact.haircut, exact.haircut_sd, taken.sum()), 0)
+        )
+        lgd[taken], waited[taken] = np.maximum(1.02 - price, 0) / 1.05 ** ((t + 7 - elapsed) / 12), t + 7 - elapsed
+        closed += (ends & ~taken).mean()
+        open_ &= ~(taken | ends)
+    assert exact.predicted_lgd == pytest.approx(lgd.mean(), abs=4 * lgd.std() / runs**0.5)
+    assert (exact.p_repossession, exact.p_closure, exact.p_unresolved) == pytest.approx(
+        (1 - np.isnan(waited).mean(), closed, open_.mean()), abs=0.005
+    )
+    assert exact.months_to_sale == pytest.approx(np.nanmean(waited), abs=0.2)
+    fast = simulate(model.cases(loan, prices), np.ones(1), runs, seed=2)
+    assert (fast.totals.mean(), fast.totals.std(), fast.high[0]) == pytest.approx(
+        (lgd.mean(), lgd.std(), np.quantile(lgd, 0.95)), rel=0.02
+    )
+    assert fast.repossessions.sum() == pytest.approx(exact.p_repossession, abs=0.005)
+
+
+def test_the_book_s_mean_is_exact_and_threads_do_not_matter(case, prices):
+    loans, model = case
+    cases, balances = model.cases(loans, prices), loans.balance_at_default.to_numpy()
+    one, three = (simulate(cases, balances, 400, 5, threads=threads) for threads in (1, 3))
+    assert (one.totals.tolist(), one.high.tolist()) == (three.totals.tolist(), three.high.tolist())
+    tail = one.tail(0.95)
+    assert tail.mean == pytest.approx(balances @ cases.expected()["predicted_lgd"], abs=4 * tail.mean_error)
+
+
+def test_market_paths_widen_the_tail_and_its_errors(case, prices):
+    loans, model = case
+    book = loans.head(300).assign(default_date=pd.Timestamp("2025-12-01"), dltv=1.0)
+    cases, history = model.cases(book, prices), Monthly.of(prices.index)
+    markets = market_paths(cases.index, history, history.end, 40, seed=1)
+    assert np.mean([market.levels for market in markets], axis=0) == pytest.approx(cases.index.levels)
+    alone, moved = (simulate(cases, np.ones(300), 400, 1, own).tail(0.95) for own in (None, markets))
+    assert moved.var - moved.mean > 3 * (alone.var - alone.mean)
+    assert moved.mean_error > 5 * alone.mean_error
+
+
+def test_thin_bands_and_terms_that_run_off_are_named(case, prices):
+    loans, _ = case
+    assert any("band of dltv over 5" in w for w in fitted(loans, prices, dltv_edges=(0.9, 5.0))[1].warnings)
+    loans = loans.assign(
+        property_type=loans.property_type.mask((loans.repossessed == 0) & (loans.index % 20 == 0), "Castle")
+    )
+    with pytest.raises(FitError, match=r"hazard of repossession.*property_type Castle"):
+        fitted(loans, prices)
+
+
+def test_scenarios():
+    history = Monthly(("A", "B"), 0, np.array([[100.0, 110, 99, 99], [100, 90, 90, 99]]))
+    base = history.extended(10, 0.0)
+    assert scenarios.fall(base, 4, 0.19, 2, 1).levels[0] == pytest.approx(
+        [100, 110, 99, 99, 89.1, 80.19, 99, 99, 99, 99]
+    )
+    assert scenarios.fall(base, 1, 0.5, 1).levels[0, :4] == pytest.approx([100, 50, 45, 45])
+    assert scenarios.splice(base, 4, history, 1, 2).levels[:, 4:7] == pytest.approx(
+        np.array([[108.9, 98.01, 98.01], [89.1, 89.1, 89.1]])
+    )
+    assert scenarios.multiply(base, 1, None, 2).levels[:, :4] == pytest.approx(
+        np.array([[100, 110, 88, 88], [100, 80, 80, 88]])
+    )
+    path = Series.build(["1970-05-01", "1970-07-01"], [50.0, 32.0], ["a", "a"], months=1)
+    assert scenarios.follow(base, path).levels[0, 3:8] == pytest.approx([99, 99, 79.2, 63.36, 63.36])
+    assert scenarios.follow(base, path, start=5, base_level=100).levels[0, 4:7] == pytest.approx([99, 49.5, 39.6])
+    assert np.isnan(scenarios.follow(base, path).levels[1, 5:]).all()
+    assert history.extended(16, 0.1).levels[:, -1] == pytest.approx(108.9)

@@ -1,0 +1,122 @@
+import pytest
+
+from lgd_core.mortgage.simulate_hazards import simulate_histories
+from tests.support import get, lgd, lgd_json, one, put, real_data, rows_of, run_job, same_cells
+from xladdin import call
+from xladdin.cells import InputError
+from xladdin.hosts.files.xlsx_book import XlsxBook
+from xladdin.jobs import bank
+from xladdin.jobs.workbook import actions
+from xladdin.tables.files import read_file
+from xladdin.tables.model_table import HEADER
+
+SCENARIO = ["scenario", "type", "fall", "months", "base_level"]
+
+
+@pytest.fixture(scope="module")
+def defaults(index):
+    return simulate_histories(2500, index)
+
+
+@pytest.fixture(scope="module")
+def book():
+    return bank.exposures().iloc[700:1000]
+
+
+def stress(defaults, index, settings=None, **tables):
+    return run_job(
+        "stress", {"runs": 200, "horizon_months": 72, **(settings or {})}, loans=defaults, hpi=index, **tables
+    )
+
+
+def test_a_book_under_scenarios_and_the_reverse_test(defaults, index, book):
+    found = stress(defaults, index, {"reverse_loss": 6e6}, book=book)
+    base, fall = found["scenario_results"]
+    assert (fall["trough"], one(found["summary"], item="Loans stressed")["value"]) == (pytest.approx(-0.2), 200)
+    assert fall["expected_loss"] > 2 * base["expected_loss"]
+    for row in (base, fall):
+        assert row["mean"] == pytest.approx(row["expected_loss"], abs=4 * row["mean_error"])
+        assert row["mean"] < row["var"] <= row["tail_mean"]
+        loans = [own for own in found["loan_results"] if own["scenario"] == row["scenario"]]
+        assert sum(own["ead"] * own["expected_lgd"] for own in loans) == pytest.approx(row["expected_loss"])
+    assert sum(row["loans"] for row in found["migration"]) == 200
+    assert any(row["baseline_band"] != row["stressed_band"] for row in found["migration"])
+
+    size = one(found["summary"], item="is reached by a price fall of")["value"]
+    again = stress(defaults, index, book=book, scenarios=[SCENARIO, ["Found", "fall", size, 12]])
+    assert again["scenario_results"][1]["expected_loss"] == pytest.approx(6e6, rel=0.005)
+
+
+def test_without_a_book_the_defaults_are_followed_again(defaults, index):
+    found = stress(defaults, index, {"cohorts": "2009, 2010"})
+    cohort = defaults[defaults.default_date.dt.year.isin([2009, 2010])]
+    model = [list(HEADER), *(list(row.values()) for row in found["model"])]
+    baseline = [[row["expected_lgd"]] for row in found["loan_results"] if row["scenario"] == "Baseline"]
+    assert same_cells(call("LGD_PREDICT", model, rows_of(cohort), rows_of(index)), baseline)
+    for row in (row for row in found["incidence"] if row["cohort"] == "All"):
+        assert (row["repossession_model"], row["closure_model"]) == pytest.approx(
+            (row["repossession_observed"], row["closure_observed"]), abs=0.004
+        )
+    assert sum(row["model"] for row in found["history_by_month"]) == pytest.approx(
+        sum(row["observed"] for row in found["history_by_month"]), rel=0.02
+    )
+    assert "still open after 72 months" in found["warnings"]
+
+
+def test_a_supervisor_s_file(defaults, index, book):
+    grid = read_file(str(real_data("fed_2026_severely_adverse.csv")))
+    levels = [row[15] for row in grid.rows()[1:]]
+    found = stress(defaults, index, book=book, supervisor=grid)
+    assert found["scenario_results"][1]["trough"] == pytest.approx(min(levels) / levels[0] - 1)
+    assert "base_level" in found["warnings"]
+    based = stress(
+        defaults,
+        index,
+        {"after_end": "long_run"},
+        book=book,
+        supervisor=grid,
+        scenarios=[SCENARIO, ["Fed", "supervisor", None, None, 323.4]],
+    )
+    assert based["scenario_results"][1]["trough"] == pytest.approx(min(levels) / 323.4 - 1)
+    assert based["price_paths"][-1]["scenario_1"] > 110
+
+
+@pytest.mark.parametrize(
+    ("tables", "message"),
+    [
+        ({"scenarios": [SCENARIO, ["A", "crash"]]}, 'Scenarios!B2: type is "crash"'),
+        ({"scenarios": [SCENARIO, ["A", "fall", 0.2]]}, "Scenarios!D2: months is blank"),
+        ({"scenarios": [SCENARIO, ["A", "fall", 20, 12]]}, "Scenarios!C2: fall is 20"),
+        (
+            {"scenarios": [["scenario", "type", "from", "to"], ["A", "splice", "1990-01", "1992-01"]]},
+            "Scenarios!A2: The months 1990-01",
+        ),
+        ({"paths": [["region", "date", "hpi"], ["North", "2025-12", 100], ["North", "2026-12", 80]]}, "max_set_aside"),
+    ],
+)
+def test_a_bad_scenario_is_named(defaults, index, book, tables, message):
+    with pytest.raises(InputError, match=message):
+        stress(defaults, index, book=book, **tables)
+
+
+def test_an_interrupted_run_changes_nothing_and_the_model_can_be_restored(tmp_path):
+    lgd("demo", "stress", "--out", path := tmp_path / "stress.xlsx")
+
+    def interrupt(step):
+        if step.startswith("Simulating"):
+            raise KeyboardInterrupt
+
+    book = XlsxBook.open(path, interrupt)
+    before = book.data()
+    with pytest.raises(KeyboardInterrupt):
+        actions.refit(book)
+    assert book.data() == before
+
+    book = XlsxBook.open(path)
+    first = get(book, "loan_results_table")
+    put(book, book.names()["setting_ties"].cell(), [["breslow"]])
+    actions.refit(book)
+    assert get(book, "loan_results_table") != first
+    book.save(path)
+    restored = lgd_json("refit", path, "--restore", "--out", tmp_path / "restored.xlsx")
+    assert [row["expected_lgd"] for row in restored["loan_results"]] == pytest.approx([row[8] for row in first[1:]])
