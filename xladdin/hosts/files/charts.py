@@ -13,6 +13,7 @@ _TYPES = {
     "scatter": {"type": "scatter", "subtype": "straight"},
     "points": {"type": "scatter", "subtype": "straight_with_markers"},
 }
+_MORE_COLOURS = ("#2A9D8F", "#9E480E", "#F4B6C2", "#636363", "#C5E0B4", "#000000")
 
 
 def add_chart(new: NewBook, sheet: Any, job: Job, spec: Chart) -> None:
@@ -26,7 +27,7 @@ def add_chart(new: NewBook, sheet: Any, job: Job, spec: Chart) -> None:
         return [owner, corner.top + 1, columns[key], corner.top + (result.height or 0), columns[key]]
 
     chart = new.book.add_chart(_TYPES[spec.kind])
-    for key, colour in zip(spec.y, SERIES_COLOURS, strict=False):
+    for key, colour in zip(spec.y, (*SERIES_COLOURS, *_MORE_COLOURS), strict=False):
         series: dict[str, Any] = {
             "name": [owner, corner.top, columns[key]],
             "categories": cells(spec.x),
@@ -57,6 +58,7 @@ def add_chart(new: NewBook, sheet: Any, job: Job, spec: Chart) -> None:
     )
     chart.set_legend({"position": "bottom", "font": font} if len(spec.y) > 1 else {"none": True})
     chart.set_chartarea({"border": {"color": "#D9D9D9"}})
-    chart.set_size({"width": 565, "height": 330})
+    # A long legend needs twice the width.
+    chart.set_size({"width": 1130 if len(spec.y) > len(SERIES_COLOURS) else 565, "height": 330})
     chart.show_blanks_as("gap")
     sheet.insert_chart(spec.at, chart, {"description": spec.title, "object_position": 2})

@@ -1,0 +1,191 @@
+"""The `downturn` job: from recovery cash flows to a final LGD for each country and pool."""
+
+from collections.abc import Sequence
+
+from lgd_core.domains import POSITIVE, Domain
+from xladdin.jobs.declare import Input, Job
+from xladdin.jobs.downturn.books import BORROWER_FIELDS
+from xladdin.jobs.downturn.defaults import DEFAULT_FIELDS, FLOW_FIELDS, looks_like_defaults
+from xladdin.jobs.downturn.history import HISTORY_FIELDS
+from xladdin.jobs.downturn.macro import MACRO_FIELDS
+from xladdin.jobs.downturn.pools import PER_POOL
+from xladdin.jobs.downturn.run import run
+from xladdin.jobs.downturn.samples import POOLS_HEADER, samples
+from xladdin.jobs.downturn.sheets import SHEETS
+from xladdin.jobs.model import HPI
+from xladdin.jobs.settings import READING, SEED, Setting, choice, max_set_aside, share, whole
+from xladdin.tables.headers import Field
+from xladdin.tables.loans import LOAN_FIELDS, looks_like_loans, looks_like_series
+from xladdin.tables.model_table import HEADER
+
+
+def _names(fields: Sequence[Field]) -> tuple[str, ...]:
+    return tuple(field.name for field in fields)
+
+
+_INPUTS = (
+    Input(
+        "defaults",
+        "Defaults",
+        "One row for each default: default_date, ead, and either lgd or a loan_id for its cash flows. Optional: country, pool, cure_date, cure_balance, closure_date (blank while open) and discount_rate. The model template's Scores sheet will do.",
+        _names(DEFAULT_FIELDS),
+        recognise=looks_like_defaults,
+        header=("loan_id", "pool", "default_date", "ead", "lgd"),
+    ),
+    Input(
+        "cashflows",
+        "Cash flows",
+        "Optional: loan_id, date, amount and type (collateral, obligor, cost or drawing). With no type, recoveries are positive and costs negative.",
+        _names(FLOW_FIELDS),
+        header=_names(FLOW_FIELDS),
+    ),
+    Input(
+        "macro",
+        "Macro",
+        "Optional: dated gdp, unemployment, employment, house_prices, stock_index and interest_rate, for one country or several. Levels or growth rates.",
+        MACRO_FIELDS,
+        recognise=looks_like_series,
+        header=("date", "gdp", "unemployment", "house_prices"),
+    ),
+    Input(
+        "pools",
+        "Pools",
+        "Optional: the method, the reason and other settings for single pools. A blank cell takes the value in the Settings.",
+        POOLS_HEADER,
+        header=POOLS_HEADER,
+        choices={index: setting.options for index, setting in enumerate(PER_POOL, 2) if setting.options},
+    ),
+    Input(
+        "history",
+        "History",
+        "Optional, for Frye's model: year, and default_rate or obligors, by country and pool if you have that. With recovery and default_count, it needs no defaults table.",
+        _names(HISTORY_FIELDS),
+        header=("year", "pool", "obligors", "default_rate"),
+    ),
+    Input(
+        "borrowers",
+        "Borrowers",
+        "Optional, for the borrower simulation: each borrower's pool, yearly income, loan, today's collateral value and loan_rate.",
+        _names(BORROWER_FIELDS),
+        header=_names(BORROWER_FIELDS)[1:],
+    ),
+    Input("model", "Model", "Optional, for the fall in house prices: the model template's Model sheet.", header=HEADER),
+    Input(
+        "loans",
+        "Loans",
+        "Optional, for the fall in house prices: the mortgages to score, with their pool and the model's columns.",
+        ("country", "pool", *_names(LOAN_FIELDS)),
+        recognise=looks_like_loans,
+        header=("loan_id", "pool"),
+    ),
+    HPI,
+)
+_BELOW_ONE = Domain(0, 0.95, fraction=True)
+_LOG_ODDS = Domain(-50, 50)
+_SETTINGS = (
+    *PER_POOL,
+    share("confidence", 0.9, "Margin C reaches this quantile of the bootstrap.", Domain(0.5, 0.999, fraction=True)),
+    share(
+        "discount_rate",
+        None,
+        "For defaults with no rate of their own. Blank: the macro table's interest_rate plus 5 points.",
+    ),
+    whole(
+        "max_workout_months", 60, "A case counts as closed after so long, and later cash flows are left out.", 1, 360
+    ),
+    whole("merge_months", 9, "A default sooner than this after a cure is merged into the one before.", high=120),
+    choice(
+        "open_cases",
+        ("project", "to_date", "exclude"),
+        "In the long-run average, an open case has its further recoveries projected from the ELBE, has none, or is left out.",
+    ),
+    Setting(
+        "drawings_in_exposure",
+        False,
+        "yes if your CCF covers drawings after default, so that they belong in the EAD.",
+        "flag",
+    ),
+    Setting(
+        "data_end", None, "The last day that the data covers. Blank: its latest date.", "date", format="yyyy-mm-dd"
+    ),
+    choice("growth_rates", ("annualised", "per_period"), "How growth rates in the macro table are stated."),
+    whole(
+        "lookback_years",
+        20,
+        "The downturn is sought in this many of the latest years, and in all years since the first default.",
+        1,
+        200,
+    ),
+    whole("max_lag", 4, "The most quarters by which losses may lag the economy.", high=12),
+    whole("min_defaults", 20, "The fewest defaults in a downturn for its impact to count as observed.", 2),
+    share("p_limit", 0.05, "Regression: a series enters if its p-value is below this."),
+    choice(
+        "frye_stress",
+        ("quantile", "gdp", "unemployment", "house_prices"),
+        "Frye: the factor is at frye_quantile, or at this series' worst standardised change in the downturn.",
+    ),
+    share("frye_quantile", 0.999, "Frye: the quantile of the factor.", Domain(0.5, 0.99999, fraction=True)),
+    share(
+        "fall_from_peak", 0.25, "House prices: the UK's fall. That it runs from the peak is unconfirmed.", _BELOW_ONE
+    ),
+    share("fall_from_today", 0.05, "House prices: the least further fall. The UK's 5% is unconfirmed.", _BELOW_ONE),
+    share("unemployment_today", None, "Borrowers: blank takes the latest rate in the macro table.", _BELOW_ONE),
+    share("unemployment_crisis", None, "Borrowers: blank takes the highest rate in the downturn.", _BELOW_ONE),
+    share(
+        "price_fall", None, "Borrowers: the mean fall of the collateral. Blank: that of house prices in the downturn."
+    ),
+    share("price_spread", 0.15, "Borrowers, an assumption: the standard deviation of one property's log price."),
+    share("sale_discount", 0.2, "Borrowers, an assumption: the discount and costs of a forced sale."),
+    share(
+        "replacement_rate",
+        0.6,
+        "Borrowers, an assumption: the benefit as a share of income.",
+        Domain(0, 1, above=True, fraction=True),
+    ),
+    Setting(
+        "benefit_cap", None, "Borrowers: the highest yearly benefit. Blank: none.", domain=POSITIVE, format="#,##0"
+    ),
+    Setting(
+        "default_intercept",
+        -3.0,
+        "Borrowers, an assumption: the log-odds of default start from this.",
+        domain=_LOG_ODDS,
+    ),
+    Setting("default_income_fall", 3.0, "They rise by this times the share of income lost.", domain=Domain(0, 50)),
+    Setting(
+        "default_interest_burden", 4.0, "And by this times the interest over the new income.", domain=Domain(0, 50)
+    ),
+    share("reemployment", 0.4, "Borrowers, an assumption: the chance of a job, and so a cure, within a year."),
+    share("extra_discount", 0.05, "Benchmark: what the higher discount rate adds."),
+    whole("worst_years", 2, "Benchmark: the number of worst years.", 1, 50),
+    whole("last_years", 7, "Benchmark: the number of latest years among which they are sought.", 2, 200),
+    Setting(
+        "tilt",
+        1.0,
+        "Benchmark: the bootstrap draws a default with weight 1 + tilt × its percentile of LGD.",
+        domain=Domain(0, 100),
+    ),
+    whole("runs", 1000, "Runs of each bootstrap and of the borrower simulation.", 100, 100_000),
+    SEED,
+    max_set_aside(0.05),
+    *READING,
+)
+
+JOB = Job(
+    "downturn",
+    "Downturn LGD",
+    "Works out realised LGD from cash flows, estimates downturn LGD in every way that your data allows, and builds up the final LGD of each pool.",
+    (
+        "Replace the Defaults sheet with your defaults, and the Cash flows sheet with their recoveries and costs. If you have only realised LGDs, put them in a column lgd and clear the Cash flows sheet.",
+        "Replace the Macro sheet with your country's history, of 20 years or more.",
+        "Replace or clear the sheets Pools, History, Borrowers, Model, Loans and Index. A method that lacks its data says what it needs, and the others still run.",
+        "Press Refit on the LGD tab. The Summary sets the methods side by side, with their warnings.",
+        "On the Pools sheet, or in the Settings for all pools, choose the method, write down why, and set margins A and B. Refit again.",
+        "Submit the sheets Final LGD and Choices. The capital template takes Final LGD as its pool LGDs.",
+    ),
+    _INPUTS,
+    _SETTINGS,
+    SHEETS,
+    run,
+    samples,
+)
