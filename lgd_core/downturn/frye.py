@@ -125,6 +125,9 @@ def fit_frye(
         raise FitError("It needs recoveries that vary.")
     # Years can differ by more than single recoveries explain, and then that wider scatter sets the errors.
     covariance = inverse * max(own, between / (cells - parameters))
+    # The factor is standardised on T years, which leaves its mean with variance 1 / T and its scale with 1 / 2T.
+    covariance[:-1, :-1] += slope**2 / len(factor)
+    covariance[-1, -1] += slope**2 / (2 * len(factor))
     slope_variance, own_variance = covariance[-1, -1], 2 * own * own / size
     return Frye(
         p,

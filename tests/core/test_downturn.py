@@ -23,7 +23,7 @@ CRISIS = Window(4 * 2008, 4 * 2009 + 3)
 
 def economy(seed=0, crisis=1.0):
     rng = np.random.default_rng(seed)
-    bad = crisis * ((QUARTERS >= CRISIS.first) & (QUARTERS <= CRISIS.last))
+    bad = crisis * np.isin(QUARTERS, range(CRISIS.first, CRISIS.last + 1))
 
     def level(start, trend, shock, noise):
         return start * np.exp(np.cumsum(trend + shock * bad + rng.normal(0, noise, len(QUARTERS))))

@@ -27,7 +27,7 @@ def samples():
 
 @cache
 def demo():
-    return downturn(**samples())
+    return downturn(dict(jobs.job("downturn").sample_settings), **samples())
 
 
 def realised(years, seed=0, **more):
@@ -47,6 +47,12 @@ def test_every_method_runs_on_the_samples_and_the_build_up_adds_up():
         assert (row["margin_a"], row["margin_c"] > 0) == (0.005, True)
     for row in result["factors"]:
         assert row["year"] == "Stressed" or row["lgd"] == pytest.approx(row["realised_lgd"], abs=1e-12)
+
+
+def test_a_sample_sheet_that_was_left_behind_is_named():
+    result = downturn(defaults=realised([2020]), borrowers=samples()["borrowers"], history=samples()["history"])
+    assert "simulated sample, and the results use it: History, Borrowers" in result["warnings"]
+    assert "simulated sample" not in demo()["warnings"]
 
 
 def test_workouts_worked_by_hand():

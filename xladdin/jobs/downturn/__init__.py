@@ -10,7 +10,7 @@ from xladdin.jobs.downturn.history import HISTORY_FIELDS
 from xladdin.jobs.downturn.macro import MACRO_FIELDS
 from xladdin.jobs.downturn.pools import PER_POOL
 from xladdin.jobs.downturn.run import run
-from xladdin.jobs.downturn.samples import POOLS_HEADER, samples
+from xladdin.jobs.downturn.samples import POOLS_HEADER, SAMPLE_SETTINGS, samples
 from xladdin.jobs.downturn.sheets import SHEETS
 from xladdin.jobs.model import HPI
 from xladdin.jobs.settings import READING, SEED, Setting, choice, max_set_aside, share, whole
@@ -188,4 +188,5 @@ JOB = Job(
     SHEETS,
     run,
     samples,
+    SAMPLE_SETTINGS,
 )

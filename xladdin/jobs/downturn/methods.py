@@ -174,6 +174,8 @@ class Methods:
         how = ["estimated" if beta is None else "typed" for beta in typed]
         basis = f"Over {pool.downturn()}, with β1 {how[0]} for unemployment and β2 {how[1]} for {second}."
         basis += "" if self.cases.cures_known else " The defaults mark no cures, so the cure rate is 0."
+        if on_cures := float(losses.lgd @ losses.cured) / len(losses):
+            basis += f" The model leaves out losses on cures, which are {on_cures * 100:.1f} points of the average."
         row = [*pool.key, second, *astuple(fit)[:-1]]
         self.rows["multifactor"].append(row)
         try:

@@ -14,6 +14,7 @@ from xladdin.tables import model_table
 from xladdin.tables.grid import Grid, as_grid
 
 POOLS_HEADER = ("country", "pool", *(setting.name for setting in PER_POOL))
+SAMPLE_SETTINGS = {"method": "observed", "reason": "Data covers the crisis", "margin_a": "0.005"}
 _DEFAULTS = 1500
 _DATA_END = np.datetime64("2022-06-30")
 
@@ -97,21 +98,39 @@ def _model() -> Grid:
     return Grid.of([[round(cell, 6) if isinstance(cell, float) else cell for cell in row] for row in rows], "Model")
 
 
-def samples() -> dict[str, Grid]:
+@cache
+def _tables() -> dict[str, Grid]:
     (defaults, flows), (loans, borrowers) = _workouts(), _book()
-    reason = "Simulated example: the loss data covers the downturn, so the EBA's first approach applies."
-    pools = [
-        [None, name, "observed", reason, 0.005, 0.0, *[None] * (len(PER_POOL) - 4)]
-        for name in sorted(set(defaults["pool"]))
-    ]
+    flats = {"pool": "Flat", "margin_b": 0.005}
     return {
         "defaults": as_grid(defaults, "Defaults"),
         "cashflows": as_grid(flows, "Cash flows"),
         "macro": as_grid(bank.economy(), "Macro"),
-        "pools": Grid.of([list(POOLS_HEADER), *pools], "Pools"),
+        "pools": Grid.of([list(POOLS_HEADER), list(map(flats.get, POOLS_HEADER))], "Pools"),
         "history": as_grid(_history(), "History"),
         "borrowers": as_grid(borrowers, "Borrowers"),
-        "model": _model(),
         "loans": as_grid(loans, "Loans"),
         "hpi": as_grid(bank.house_prices(), "Index"),
     }
+
+
+def samples() -> dict[str, Grid]:
+    return _tables() | {"model": _model()}
+
+
+def left_over(request: Request) -> list[str]:
+    """The sheets that still hold the sample's numbers, although the defaults have been replaced."""
+
+    def is_sample(name: str) -> bool:
+        grid = request.grids.get(name)
+        if grid is None or grid.from_file:
+            return False
+        pairs = list(zip(grid.trimmed().columns, _tables()[name].columns, strict=False))
+        return all(
+            len(own) == len(sample) and np.allclose(own.numbers, sample.numbers, equal_nan=True)
+            for own, sample in pairs
+            if np.isfinite(sample.numbers).any()
+        ) and len(pairs) == len(_tables()[name].columns)
+
+    stale = [_tables()[name].place for name in ("macro", "history", "borrowers", "loans") if is_sample(name)]
+    return [] if not stale or is_sample("defaults") else stale

@@ -114,7 +114,7 @@ SHEETS = (
         "methods",
         Col("method", "Method", width=13),
         *_rates(
-            ("lgd", "Downturn LGD"), ("add_on", "Over the long run"), ("standard_error", "Standard error"), width=11
+            ("lgd", "Downturn LGD"), ("add_on", "Over the long run"), ("standard_error", "Standard error"), width=13
         ),
         Col("chosen", "Chosen", width=9),
         Col("basis", "Basis, or what it needs", WRAPPED, 70),
