@@ -193,7 +193,7 @@ def annual_recoveries(defaults: Defaults, flows: Flows, workouts: Workouts) -> d
     pool_of[defaults.loan] = defaults.pool
     rows = (workouts.fate == Fate.used) & (flows.kind <= Flow.obligor)
     pools, years, amounts = pool_of[flows.loan[rows]], year(flows.day[rows]), flows.amount[rows]
-    rates = {}
+    rates: dict[tuple[int, int], float] = {}
     for now in np.unique(opened).tolist():
         base = np.bincount(workouts.pool, workouts.exposure * ((opened <= now) & (now <= ended)))
         received = np.bincount(pools[years == now], amounts[years == now], len(base))

@@ -102,7 +102,11 @@ class Methods:
             pool.losses, pool.macro(), pool.downturn(), pool.settings["max_lag"], pool.settings["p_limit"]
         )
         self.rows["lag_scan"] += [[*pool.key, *row] for row in fit.correlations]
-        self.rows["regression"] += [[*pool.key, *astuple(term)] for term in fit.terms]
+        constant = fit.terms[0]
+        self.rows["regression"] += [
+            [*pool.key, constant.name, None, constant.estimate, constant.standard_error, constant.p_value],
+            *([*pool.key, *astuple(term)] for term in fit.terms[1:]),
+        ]
         if len(fit.terms) == 1:
             text = (
                 f"It needs a significant link to the economy, and no series has one over these {fit.quarters} quarters."

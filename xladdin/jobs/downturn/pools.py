@@ -43,7 +43,7 @@ PER_POOL = (
         ("auto", *METHODS),
         "The method behind the final LGD. auto takes the first feasible one in the EBA's order: observed, house_price, regression if it has no warning, and fallback.",
     ),
-    Setting("reason", "", "Why you chose that method. The Summary shows it.", "text"),
+    Setting("reason", "", "Why you chose that method. The Choices sheet shows it.", "text"),
     share(
         "margin_a",
         0.0,
