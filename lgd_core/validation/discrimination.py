@@ -32,12 +32,21 @@ def auc(outcome: Mask, score: Array) -> float:
     return float(_placements(outcome, score)[0].mean()) if _both_occur(outcome) else math.nan
 
 
+def _variance(events: Array, others: Array) -> float:
+    return float(events.var(ddof=1) / len(events) + others.var(ddof=1) / len(others))
+
+
+def auc_standard_error(outcome: Mask, score: Array) -> float:
+    """DeLong's standard error. It needs two rows of each outcome."""
+    return math.sqrt(_variance(*_placements(outcome, score))) if _both_occur(outcome, 2) else math.nan
+
+
 def delong(outcome: Mask, first: Array, second: Array) -> float:
     """Two-sided p-value that two scores have the same AUC (DeLong, DeLong and Clarke-Pearson 1988)."""
     if not _both_occur(outcome, 2):
         return math.nan
     events, others = (a - b for a, b in zip(_placements(outcome, first), _placements(outcome, second), strict=True))
-    variance = events.var(ddof=1) / len(events) + others.var(ddof=1) / len(others)
+    variance = _variance(events, others)
     if variance == 0:
         return float(events.mean() == 0)
     return float(2 * ndtr(-abs(events.mean()) / math.sqrt(variance)))

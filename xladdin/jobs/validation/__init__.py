@@ -1,0 +1,74 @@
+"""The `validation` job: test any model's LGD estimates against what was realised."""
+
+from lgd_core.domains import SHARE, Domain
+from lgd_core.validation.buckets import MOST_GRADES, SCHEMES
+from xladdin.jobs.declare import Job
+from xladdin.jobs.settings import READING, SEED, Setting, choice, max_set_aside, share, whole
+from xladdin.jobs.validation.calibration import MOST_BANDS
+from xladdin.jobs.validation.inputs import BOOK_END, BOOK_START, ELBE, LOANS
+from xladdin.jobs.validation.lights import LIMITS
+from xladdin.jobs.validation.run import run
+from xladdin.jobs.validation.samples import samples
+from xladdin.jobs.validation.sheets import SHEETS
+
+JOB = Job(
+    "validation",
+    "LGD validation",
+    "Tests any model's LGD estimates against what was realised, with the ECB's tests, traffic lights and a challenger.",
+    (
+        "Replace everything on the Loans sheet with your closed defaults. Only estimated_lgd and realised_lgd are needed; challenger_lgd, sample, segment, default_date and ead add more. The model template's Scores sheet can be pasted as it is.",
+        "Replace or clear the two Book sheets, which give the PSI, and the In default sheet, which gives the ELBE back-test. What they hold at first is simulated.",
+        "On the Settings sheet, replace or clear initial_gauc, check the sample, and put in your own thresholds.",
+        "Press Refit on the LGD tab, and read the Summary. A test that lacks its data says what it needs.",
+    ),
+    (LOANS, BOOK_START, BOOK_END, ELBE),
+    (
+        Setting(
+            "sample",
+            "auto",
+            "The loans to test: a label in the sample column, such as test or train, or all. auto takes the test loans if there are any, and otherwise all.",
+            "text",
+        ),
+        Setting(
+            "initial_gauc",
+            None,
+            "The champion's gAUC at its initial validation. Blank: a fall in gAUC is not tested.",
+            domain=SHARE,
+            format="0.0000",
+        ),
+        choice(
+            "buckets",
+            SCHEMES,
+            "grades makes each different estimate a bucket, and ecb takes the 12 fixed ones. auto takes grades if there are 20 or fewer, as the ECB does.",
+        ),
+        whole("bands", 10, "The number of bands with equal counts.", 1, MOST_BANDS),
+        share("loss_above", 0.0, "For the AUC, a loan has a loss if its realised LGD is above this."),
+        share(
+            "confidence",
+            0.95,
+            "The confidence of the intervals, and of the comparison with the challenger.",
+            Domain(0.5, 0.999, fraction=True),
+        ),
+        whole(
+            "resamples",
+            None,
+            "Bootstrap resamples. Blank: 1,000, falling to 200 between 50,000 and 250,000 loans. 0: no intervals.",
+            high=100_000,
+        ),
+        SEED,
+        whole("max_grades", 10, "The most grades that the scores are pooled into.", 1, MOST_GRADES),
+        share("min_grade_share", 0.05, "The smallest share of the loans in a grade."),
+        share(
+            "grade_p_limit",
+            0.05,
+            "Neighbouring grades are merged unless the upper one's realised LGD is higher at this p-value.",
+        ),
+        *(setting for limits in LIMITS.values() for setting in limits.settings),
+        max_set_aside(0.05),
+        *READING,
+    ),
+    SHEETS,
+    run,
+    samples,
+    {"initial_gauc": "0.7"},
+)
