@@ -152,5 +152,7 @@ def psi_terms(start: Array, end: Array, empty: float = math.nan) -> Array:
 def bucket_counts(start: Array, end: Array, scheme: str = "auto") -> tuple[Buckets, Array, Array]:
     """The estimates of two dates, counted in buckets that they share."""
     buckets = Buckets.of(np.concatenate([start, end]), scheme)
-    first, second = (np.bincount(buckets.of_estimates(x), minlength=buckets.shape[0]) * 1.0 for x in (start, end))
+    first, second = (
+        np.bincount(buckets.of_estimates(x), minlength=buckets.shape[0]).astype(float) for x in (start, end)
+    )
     return buckets, first, second

@@ -72,19 +72,19 @@ def _edges(score: Array, realised: Array, most: int, fewest_loans: int, p_limit:
     edges = [0, *(np.flatnonzero(np.diff(bands)) + 1).tolist(), len(score)]
     while len(edges) > 2:
         sizes = np.diff(edges)
-        parts = [realised[start:stop] for start, stop in pairwise(edges)]
-        if sizes.min() < fewest_loans:
-            thin = int(sizes.argmin())
-            pairs = [i for i in (thin - 1, thin) if 0 <= i < len(parts) - 1]
-            weakest = min(pairs, key=lambda i: sizes[i] + sizes[i + 1])
+        thinnest = int(sizes.argmin())
+        beside = np.isin(np.arange(len(sizes) - 1), (thinnest - 1, thinnest))
+        if sizes[thinnest] < _FEWEST_LOANS:
+            candidates, distance = beside, sizes[:-1] + sizes[1:]
         else:
-            tests = [welch(*pair) for pair in pairwise(parts)]
-            t, freedom = np.array(tests).T
-            failing = (stdtr(freedom, -t) > p_limit) | (t <= 0)
-            if len(parts) <= most and not failing.any():
-                break
-            weakest = int(np.where(failing | ~failing.any(), t, np.inf).argmin())
-        del edges[weakest + 1]
+            parts = (realised[start:stop] for start, stop in pairwise(edges))
+            distance, freedom = np.array([welch(*pair) for pair in pairwise(parts)]).T
+            candidates = (stdtr(freedom, -distance) > p_limit) | (distance <= 0)
+            if not candidates.any():
+                if sizes[thinnest] >= fewest_loans and len(sizes) <= most:
+                    break
+                candidates = beside if sizes[thinnest] < fewest_loans else ~candidates
+        del edges[1 + np.flatnonzero(candidates)[distance[candidates].argmin()]]
     return edges
 
 
@@ -96,7 +96,7 @@ def pool_grades(
     p_limit: float = 0.05,
     segment: Ints | None = None,
 ) -> list[Grade]:
-    """Start from fine bands of the score, and merge neighbours: thin bands first, then the least distinct pair.
+    """Start from fine bands of the score, and merge the least distinct neighbours, and then any that are too thin.
 
     It ends when there are at most `most` grades, and each has a higher realised LGD than the one below at `p_limit`.
     Equal scores share a grade.

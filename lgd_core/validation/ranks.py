@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from lgd_core.domains import Array, Ints
+from lgd_core.domains import Array, Floats, Ints
 
 
 def dense_ranks(x: Array) -> Ints:
@@ -19,7 +19,7 @@ def centred_ranks(dense: Ints, weights: Array) -> Array:
     return (reached - tied / 2 - reached[-1] / 2)[dense]
 
 
-def ratio(numerator: float, denominator: float) -> float:
+def ratio(numerator: Floats, denominator: Floats) -> float:
     return float(numerator / denominator) if denominator > 0 else math.nan
 
 

@@ -8,7 +8,7 @@ from xladdin.jobs.validation.calibration import MOST_BANDS
 from xladdin.jobs.validation.inputs import BOOK_END, BOOK_START, ELBE, LOANS
 from xladdin.jobs.validation.lights import LIMITS
 from xladdin.jobs.validation.run import run
-from xladdin.jobs.validation.samples import samples
+from xladdin.jobs.validation.samples import INITIAL_GAUC, samples
 from xladdin.jobs.validation.sheets import SHEETS
 
 JOB = Job(
@@ -70,5 +70,5 @@ JOB = Job(
     SHEETS,
     run,
     samples,
-    {"initial_gauc": "0.7"},
+    {"initial_gauc": str(INITIAL_GAUC)},
 )

@@ -202,7 +202,7 @@ def _groups(values: "pd.Series[str] | pd.Series[float]") -> Groups | None:
     codes, names = factorize(values)
     if not names:
         return None
-    order = sorted(range(len(names)), key=lambda i: names[i].casefold())
+    order = sorted(range(len(names)), key=lambda i: names[i].zfill(20) if names[i].isdigit() else names[i].casefold())
     labels: list[str | int] = [int(names[i]) if values.dtype.kind == "f" else names[i] for i in order]
     return Groups(np.append(np.argsort(order), len(names))[codes], labels + [BLANK] * bool((codes < 0).any()))
 

@@ -7,12 +7,11 @@ from typing import Any
 
 from lgd_core.domains import CORRELATION, NON_NEGATIVE, SHARE, YEARS, Domain
 from xladdin.cells import InputError
-from xladdin.jobs.layout import DECIMAL, FINE_PERCENT, P_VALUE
 from xladdin.jobs.settings import Setting
 
 COLOURS = ("Green", "Amber", "Red")
-LAMP = '[Color10][=1]"●";[Color45][=2]"●";[Red]"●"'
-"""Shows 1, 2 and 3 as a dot in the colour."""
+LAMP = '[Green][=1]"██";[Yellow][=2]"██";[Red]"██"'
+"""Shows 1, 2 and 3 as a block of colour. Excel and Calc agree on the named colours only."""
 CONVENTION = "Convention"
 
 
@@ -93,31 +92,30 @@ class Line:
     label: str
     required_by: str = ""
     limits: Limits | None = None
-    format: str = DECIMAL
 
 
-def _own(key: str, topic: str, label: str, required_by: str = "", format: str = DECIMAL) -> Line:
-    return Line(key, topic, label, required_by, LIMITS.get(key), format)
+def _own(key: str, topic: str, label: str, required_by: str = "") -> Line:
+    return Line(key, topic, label, required_by, LIMITS.get(key))
 
 
 LINES = (
-    Line("t_test", "Calibration", "t-test that LGD is not too low: p-value", "ECB", P, P_VALUE),
-    Line("bucket", "Calibration", "t-test in the worst bucket: p-value × number of tests", "ECB", P, P_VALUE),
-    Line("year", "Calibration", "t-test in the worst year: p-value × number of tests", "", P, P_VALUE),
-    Line("segment", "Calibration", "t-test in the worst segment: p-value × number of tests", "", P, P_VALUE),
-    _own("bias", "Calibration", "Bias: mean estimated less mean realised LGD", format=FINE_PERCENT),
+    Line("t_test", "Calibration", "t-test that LGD is not too low: p-value", "ECB", P),
+    Line("bucket", "Calibration", "t-test in the worst bucket: p-value × number of tests", "ECB", P),
+    Line("year", "Calibration", "t-test in the worst year: p-value × number of tests", "", P),
+    Line("segment", "Calibration", "t-test in the worst segment: p-value × number of tests", "", P),
+    _own("bias", "Calibration", "Bias: mean estimated less mean realised LGD"),
     _own("gauc", "Ranking", "Generalised AUC (gAUC)", "ECB"),
-    Line("gauc_test", "Ranking", "Test that gAUC has not fallen from its initial value: p-value", "ECB", P, P_VALUE),
+    Line("gauc_test", "Ranking", "Test that gAUC has not fallen from its initial value: p-value", "ECB", P),
     _own("clar", "Ranking", "Cumulative LGD accuracy ratio (CLAR)"),
     _own("loss_capture", "Ranking", "Loss capture ratio"),
     _own("spearman", "Ranking", "Spearman's rank correlation"),
     _own("auc", "Ranking", "AUC for a loss"),
     _own("r_squared", "Accuracy", "R²"),
-    _own("rmse", "Accuracy", "Root mean squared error", format=FINE_PERCENT),
-    _own("mae", "Accuracy", "Mean absolute error", format=FINE_PERCENT),
+    _own("rmse", "Accuracy", "Root mean squared error"),
+    _own("mae", "Accuracy", "Mean absolute error"),
     _own("psi", "Stability", "Population stability index (PSI)", "ECB"),
-    Line("elbe", "In default", "ELBE back-test at the worst date: p-value × number of tests", "ECB", P, P_VALUE),
-    _own("history", "Data", "Years of defaults behind the model", "Basel", "0.0"),
+    Line("elbe", "In default", "ELBE back-test at the worst date: p-value × number of tests", "ECB", P),
+    _own("history", "Data", "Years of defaults behind the model", "Basel"),
 )
 
 

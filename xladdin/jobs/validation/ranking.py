@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import astuple
+from itertools import zip_longest
 
 import numpy as np
 
@@ -86,7 +87,7 @@ def _add_contingency(report: Report, name: str, estimated: Array, realised: Arra
     table = buckets.count(buckets.cells(estimated, realised))
     # With own grades the last realised class has no row, so it gets a line that only names it.
     labels = zip(range(1, buckets.shape[1] + 1), buckets.outcome_labels, [*buckets.labels, None], strict=False)
-    report.table(name, ([*names, *counts] for names, counts in zip(labels, [*table.tolist(), []], strict=False)))
+    report.table(name, ([*names, *counts] for names, counts in zip_longest(labels, table.tolist(), fillvalue=())))
     return validation.gauc(table)
 
 

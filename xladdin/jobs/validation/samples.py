@@ -11,6 +11,8 @@ from xladdin.jobs.request import Request
 from xladdin.jobs.validation.inputs import BOOK_END, BOOK_START, ELBE, LOANS
 from xladdin.tables.grid import Grid, as_grid
 
+INITIAL_GAUC = 0.656063
+"""Near that of the training loans."""
 _SCORES = {
     "loan_id": "loan_id",
     "sample": "sample",
@@ -39,6 +41,19 @@ def _in_default(scores: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
         elbe = (elbe * rng.lognormal(0, 0.1, len(own))).round(4)
         parts.append(own[["loan_id"]].assign(years_in_default=years, elbe=elbe, realised_lgd=own["realised_lgd"]))
     return pd.concat(parts)
+
+
+def _is_simulated(grid: Grid) -> bool:
+    return any(str(cell).startswith("SIM-") for row in range(min(grid.height, 10)) for cell in grid.row(row))
+
+
+def left_over(request: Request) -> list[str]:
+    """The sample inputs that are still in place beside loans that are not simulated."""
+    if _is_simulated(request.grids[LOANS.name]):
+        return []
+    tables = (table for table in (BOOK_START, BOOK_END, ELBE) if table.name in request.grids)
+    sheets = [f"the {table.sheet} sheet" for table in tables if _is_simulated(request.grids[table.name])]
+    return sheets + ["initial_gauc"] * (request.settings["initial_gauc"] == INITIAL_GAUC)
 
 
 @cache

@@ -34,7 +34,7 @@ _CHAMPION, _CHALLENGER = (Col(name.lower(), name, FINE_PERCENT, 12) for name in 
 
 
 def _light(prefix: str = "", width: float = 11) -> tuple[Col, Col]:
-    return Col(f"{prefix}lamp", " ", LAMP, 3), Col(f"{prefix}light", "Light", width=width)
+    return Col(f"{prefix}lamp", " ", LAMP, 4), Col(f"{prefix}light", "Light", width=width)
 
 
 def _t_tests(key: str, header: str, width: float = 20) -> tuple[Col, ...]:
@@ -65,17 +65,17 @@ _SCORECARD = Result(
     "scorecard",
     (
         Col("topic", "Topic", width=12),
-        Col("measure", "Measure", width=70),
-        replace(_CHAMPION, width=11),
+        Col("measure", "Measure", width=62),
+        replace(_CHAMPION, format=DECIMAL, width=11),
         *_light("champion_", 12),
-        replace(_CHALLENGER, width=11),
+        replace(_CHALLENGER, format=DECIMAL, width=11),
         *_light("challenger_", 9),
         Col("better", "Better", width=18),
         Col("amber", "Amber", width=11),
         Col("red", "Red", width=11),
         Col("basis", "Thresholds are", width=26),
         Col("required_by", "Test set by", width=10),
-        Col("remark", "Remark", WRAPPED, 39),
+        Col("remark", "Remark", WRAPPED, 37),
     ),
     f"A{len(SUMMARY) + 7}",
     len(LINES),
@@ -92,11 +92,11 @@ _LGD_AXIS = "Mean LGD"
 SHEETS = (
     Sheet(
         "Summary",
-        "The ECB sets tests, but no pass marks. Change any threshold on the Settings sheet, and press Refit.",
+        "Figures are fractions. The ECB sets tests, but no pass marks: change any threshold on the Settings sheet, and press Refit.",
         (
             Result(
                 "summary",
-                (Col("item", "Item", width=12), Col("value", "Value", WRAPPED, 70)),
+                (Col("item", "Item", width=12), Col("value", "Value", WRAPPED, 62)),
                 height=len(SUMMARY),
                 bold_rows=(0,),
             ),
@@ -110,7 +110,7 @@ SHEETS = (
         charts=(
             Chart(
                 "LGD by band of estimate",
-                "line",
+                "points",
                 "band_chart",
                 "band",
                 ("realised", "champion", "challenger"),
@@ -142,7 +142,15 @@ SHEETS = (
                 unit_square=True,
             ),
             Chart(
-                "LGD by pooled grade", "column", "grades", "grade", ("realised", "estimated"), "Grade", _LGD_AXIS, "J22"
+                "LGD by pooled grade",
+                "points",
+                "grades",
+                "estimated",
+                ("realised", "estimated"),
+                "Mean estimate in the grade",
+                _LGD_AXIS,
+                "J22",
+                "0%",
             ),
         ),
     ),
