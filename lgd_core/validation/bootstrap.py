@@ -62,6 +62,11 @@ class _Model:
     cells: Ints
 
 
+def _dot(a: Array, b: Array) -> float:
+    """BLAS would start threads of its own beside those of the resamples."""
+    return float(np.einsum("i,i", a, b))
+
+
 def weighted_measures(models: Sequence[Array], realised: Array, scheme: str = "auto") -> Callable[[Array], Array]:
     """A function from the number of times that each loan counts to every model's measures."""
     prepared = []
@@ -76,19 +81,19 @@ def weighted_measures(models: Sequence[Array], realised: Array, scheme: str = "a
         n, losses = counts.sum(), counts * realised
         rank = centred_ranks(dense, counts)
         counted_rank = counts * rank
-        rank_squares, ideal = counted_rank @ rank, losses @ rank
-        squares = counts @ (realised - losses.sum() / n) ** 2 if rank_squares else 0.0
+        rank_squares, ideal = _dot(counted_rank, rank), _dot(losses, rank)
+        squares = _dot(counts, (realised - losses.sum() / n) ** 2) if rank_squares else 0.0
         found = []
         for model in prepared:
             table, own = model.buckets.count(model.cells, counts), centred_ranks(model.dense, counts)
             errors = counts * model.error
-            squared_errors = errors @ model.error
+            squared_errors = _dot(errors, model.error)
             found.append(
                 [
                     gauc(table).gauc,
                     clar(table),
-                    ratio(losses @ own, ideal),
-                    ratio(counted_rank @ own, math.sqrt(rank_squares * ((counts * own) @ own))),
+                    ratio(_dot(losses, own), ideal),
+                    ratio(_dot(counted_rank, own), math.sqrt(rank_squares * _dot(counts * own, own))),
                     1 - ratio(squared_errors, squares),
                     math.sqrt(squared_errors / n),
                     np.abs(errors).sum() / n,
@@ -114,7 +119,8 @@ def resample(
     progress: Callable[[float], None] = lambda share: None,
 ) -> Resampled:
     """Draw loans with replacement. Every model sees the same draws, and keeps the buckets of the whole sample."""
-    n, measures = len(realised), weighted_measures(models, realised, scheme)
+    order = np.lexsort((realised, *models[::-1]))  # near ranks lie near in memory, and the rows' order does not count
+    n, measures = len(realised), weighted_measures([x[order] for x in models], realised[order], scheme)
 
     def work(stream: np.random.Generator, block: slice) -> list[Array]:
         return [

@@ -143,7 +143,7 @@ def psi_terms(start: Array, end: Array, empty: float = math.nan) -> Array:
     one_sided = (start > 0) != (end > 0)
     if one_sided.any() and math.isnan(empty):
         raise LgdError(
-            f"Bucket {int(one_sided.argmax()) + 1} is empty at one date only, so the PSI is infinite. Merge it with a neighbour, or give empty, such as 0.5 of a loan."
+            f"Bucket {int(one_sided.argmax()) + 1} is empty at one date only, so the PSI is infinite. Merge it with a neighbour, or give if_empty, such as 0.5 of a loan."
         )
     p1, p2 = (np.where(one_sided & (counts == 0), empty, counts) / counts.sum() for counts in (start, end))
     return (p2 - p1) * np.log(np.divide(p2, p1, out=np.ones(len(p1)), where=p1 > 0))

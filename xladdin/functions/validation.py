@@ -169,12 +169,12 @@ def contingency(estimated: Estimated, realised: Realised, buckets: Scheme = "aut
 def psi(
     start: Annotated[Array, Vector(Number("The count or share of loans in each bucket at the start.", NON_NEGATIVE))],
     end: Annotated[Array, Vector(Number("The same at the end.", NON_NEGATIVE))],
-    empty: Empty = math.nan,
+    if_empty: Empty = math.nan,
 ) -> Floats:
     """Population stability index, from counts or shares by bucket. LGD_PSI_LOANS takes each loan's estimate."""
     if len(start) > _MOST_BUCKETS:
         raise LgdError(f"start has {len(start):,} values, too many for buckets. For loans, use LGD_PSI_LOANS.")
-    return np.vectorize(lambda empty: validation.psi_terms(start, end, empty).sum(), [float])(empty)
+    return np.vectorize(lambda empty: validation.psi_terms(start, end, empty).sum(), [float])(if_empty)
 
 
 @cell_function("LGD_PSI_LOANS", Example([_column(0.1, 0.4), _column(0.1, 0.4, 0.4, 0.4)], math.log(3) / 4))
@@ -182,14 +182,14 @@ def psi_of_loans(
     start: Annotated[Array, Sample(Number("Each performing loan's estimated LGD at the start.", _LGD))],
     end: Annotated[Array, Sample(Number("The same at the end. The number of loans may differ.", _LGD))],
     buckets: Scheme = "auto",
-    empty: Empty = math.nan,
+    if_empty: Empty = math.nan,
 ) -> Floats:
     """Population stability index of the estimated LGDs at two dates, in the ECB's buckets."""
 
     def figure(scheme: str, empty: float) -> Floats:
         return validation.psi_terms(*validation.bucket_counts(start, end, scheme)[1:], empty).sum()
 
-    return np.vectorize(figure, [float])(buckets, empty)
+    return np.vectorize(figure, [float])(buckets, if_empty)
 
 
 @cell_function("LGD_CLAR", Example([_column(0.1, 0.4), _column(0.4, 0.1)], 0.5))
