@@ -1,4 +1,5 @@
 import os
+from functools import cache
 
 # Two test processes with a thread pool each would fight over the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -25,10 +26,20 @@ def loans(index):
 
 
 @pytest.fixture(scope="session")
-def demo(tmp_path_factory):
-    path = tmp_path_factory.mktemp("demo") / "demo.xlsx"
-    lgd("demo", "--out", path)
-    return path
+def demos(tmp_path_factory):
+    """Gives the path of a job's demo workbook."""
+
+    @cache
+    def made(job):
+        lgd("demo", job, "--out", path := tmp_path_factory.mktemp("demo") / "demo.xlsx")
+        return path
+
+    return made
+
+
+@pytest.fixture(scope="session")
+def demo(demos):
+    return demos("model")
 
 
 @pytest.fixture(scope="session")

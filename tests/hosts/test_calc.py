@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 
 import openpyxl
 import pytest
@@ -100,7 +101,7 @@ def test_the_1904_date_system(calc):
         ("Loans!A90", "SIM-000098"),
         ("Loans!Z900", "x"),
         ("Index!C9", "100.001"),
-        ("Settings!B5", "2"),
+        ("Settings!B13", "2"),
         ("Drivers!A2", "income"),
         ("Loans!O1", "outgo"),
     ],
@@ -170,7 +171,7 @@ def test_explain_error(calc):
 def test_a_protected_sheet_stops_the_refit_and_manual_calculation_does_not(calc, small_book):
     calc.open(small_book)
     calc.run("document.enableAutomaticCalculation(False)")
-    calc.type("Settings!B5", "5")
+    calc.type("Settings!B13", "5")
     before = calc.get(PREDICTIONS), get(calc.book, "model_table")
     calc.run("document.Sheets.getByName('Run log').protect('')")
     assert calc.press("refit") == "error"
@@ -189,6 +190,20 @@ def test_a_python_that_died_is_started_again(calc):
     calc.type("A2", "=LGD_CSO(0.75,0,0)")
     assert calc.value("A2") == 0.25
     assert calc.workers() != [worker]
+
+
+def test_a_python_that_is_killed_during_a_refit_changes_nothing(calc, small_book):
+    calc.open(small_book)
+    calc.type("A1:A1", "=LGD_CSO(0.5;0;0)")
+    put(calc.book, calc.book.names()["setting_model"].cell(), [["best"]])
+    before = [get(calc.book, name) for name in ("model_table", "previous_model_table", "run_log_table")]
+    (worker,) = calc.workers()
+    killer = threading.Timer(0.3, os.kill, (worker, signal.SIGKILL))
+    killer.start()
+    assert calc.press("refit") == "error"
+    killer.join()
+    assert [get(calc.book, name) for name in ("model_table", "previous_model_table", "run_log_table")] == before
+    assert calc.press("refit") != "error"
 
 
 def test_install_doctor_and_uninstall(tmp_path):

@@ -99,7 +99,7 @@ def test_refit_longer_then_shorter_then_restore(opened, index):
 @pytest.mark.parametrize(
     ("sheet", "cell", "content", "message"),
     [
-        ("Settings", "B4", "lots", 'Settings!B4: test_share is "lots"'),
+        ("Settings", "B12", "lots", 'Settings!B12: test_share is "lots"'),
         ("Loans", "H1", "owed", "balance_at_default"),
         ("Scores", "E9", "=E8", "Scores!E9 holds your own formula"),
         ("Run log", "B7", "mine", "'Run log'!B7 holds \"mine\""),
@@ -107,7 +107,7 @@ def test_refit_longer_then_shorter_then_restore(opened, index):
 )
 def test_a_failed_refit_changes_nothing(opened, sheet, cell, content, message):
     def edit(workbook):
-        workbook["Settings"]["B5"] = 2
+        workbook["Settings"]["B13"] = 2
         workbook[sheet][cell] = content
 
     book = opened(edit)

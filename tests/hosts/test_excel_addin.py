@@ -135,7 +135,7 @@ STATE = "Array(Application.Calculation, Application.ScreenUpdating, Application.
 def test_the_refit_button_with_manual_calculation_and_a_filter(small_book):
     excel = Excel(small_book)
     excel.run(
-        'Application.Calculation = xlCalculationManual: Sheets("Settings").Range("B5") = 5: Sheets("Scores").Range("A5:O265").AutoFilter 3, "test"'
+        'Application.Calculation = xlCalculationManual: Sheets("Settings").Range("B13") = 5: Sheets("Scores").Range("A5:O265").AutoFilter 3, "test"'
     )
     before = excel.value(STATE)
     assert "Test R²" in excel.press("refit")
@@ -146,7 +146,7 @@ def test_the_refit_button_with_manual_calculation_and_a_filter(small_book):
 
 def test_a_write_that_fails_is_undone(small_book):
     excel = Excel(small_book)
-    excel.run('Sheets("Settings").Range("B5") = 5')
+    excel.run('Sheets("Settings").Range("B13") = 5')
     before = excel.value(STATE), get(excel.book, "model_table"), get(excel.book, "scores_table")
     excel.ask("stage", "Model", 5, 0, 1, 2, "=A1", 1.0)
     excel.ask("stage", "Run log", 6, 7, 1, 1, "late")

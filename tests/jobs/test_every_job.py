@@ -1,0 +1,136 @@
+"""These tests are driven by the declarations, so they cover a new job too."""
+
+import datetime
+import io
+import re
+import signal
+import subprocess
+import sys
+import zipfile
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from lgd_core.errors import LgdError
+from tests.support import FIXTURES, get, lgd_json, put, same_cells
+from xladdin import CellError, jobs
+from xladdin.cells import Area
+from xladdin.hosts.files.xlsx_book import XlsxBook
+from xladdin.hosts.package import zipped
+from xladdin.jobs.request import Request
+from xladdin.jobs.workbook import actions
+from xladdin.jobs.workbook.freshness import CURRENT
+from xladdin.tables.grid import Grid
+
+every_job = pytest.mark.parametrize("name", jobs.JOB_NAMES)
+QUICK = {"runs": "100", "resamples": "0", "scenarios": "1000", "reverse_loss": ""}
+DAMAGE = {
+    "empty": lambda rows: [],
+    "only a header": lambda rows: rows[:1],
+    "one row": lambda rows: rows[:2],
+    "one row repeated": lambda rows: [rows[0], *[rows[1]] * 60],
+    "constant but for the first column": lambda rows: [rows[0], *([row[0], *rows[1][1:]] for row in rows[1:200])],
+    "zeros": lambda rows: [rows[0], *([0.0 if isinstance(cell, float) else cell for cell in row] for row in rows[1:200])],
+    "errors": lambda rows: [rows[0], *([row[0], *[CellError("#N/A")] * (len(row) - 1)] for row in rows[1:200])],
+}
+
+
+@cache
+def samples(name):
+    return jobs.job(name).samples()
+
+
+@pytest.mark.parametrize(("name", "table"), [(name, table) for name in jobs.JOB_NAMES for table in samples(name)])
+def test_a_degenerate_table_gives_a_message_or_a_result(name, table):
+    job, grid = jobs.job(name), samples(name)[table]
+    known = {setting.name for setting in job.settings}
+    settings = [(key, value, "test") for key, value in (job.sample_settings | QUICK).items() if key in known]
+    for damage, change in DAMAGE.items():
+        grids = {**samples(name), table: Grid.of(change(grid.rows()), grid.place)}
+        try:
+            report = job.run(Request.of(job, grids, settings)).finish()
+        except LgdError as error:
+            text = str(error)
+        else:
+            text = " ".join([report.headline, *report.warnings])
+            for key, columns in report.tables.items():
+                assert len(columns[0]) <= (job.results[key].height or np.inf), (damage, key)
+                assert not any(isinstance(value, CellError) for column in columns for value in column.others), (damage, key)
+        assert len(text) > 20, damage
+        assert not re.search(r"\b(nan|inf)\b", text), (damage, text)
+
+
+@every_job
+def test_the_demo_reads_the_same_after_libreoffice_has_recalculated_it(name, demos, calc):
+    stored = XlsxBook.open(demos(name))
+    calc.open(demos(name))
+    calc.recalculate()
+    assert calc.value("Guide!A3") == CURRENT
+    for result in jobs.job(name).results.values():
+        if result.formulas or result.name == "summary":
+            cached = [[serial(cell) for cell in row] for row in get(stored, result.range_name)]
+            assert same_cells(get(calc.book, result.range_name), cached, rel=1e-9, abs=1e-6), result.name
+
+
+def serial(cell):
+    return float(cell.toordinal() - 693594) if isinstance(cell, datetime.date) else cell
+
+
+@every_job
+def test_format_1_of_each_template_still_refits_to_the_same_answer(name, tmp_path):
+    """The fixtures were written by the first release, and must never be written again."""
+    path = FIXTURES / f"{name}-format-1.xlsx"
+    lgd_json("refit", path, "--out", tmp_path / "again.xlsx")
+    before, after = XlsxBook.open(path), XlsxBook.open(tmp_path / "again.xlsx")
+    first = jobs.job(name).sheets[0].results[0].range_name
+    assert same_cells(get(after, first), get(before, first), rel=1e-5, abs=1e-7)
+    assert not any("lacks tables" in str(row) for row in get(after, "messages_table"))
+
+
+def without_sheet(path, sheet):
+    """As after deleting it in a spreadsheet program, which turns its names into #REF!."""
+    with zipfile.ZipFile(io.BytesIO(path.read_bytes())) as archive:
+        parts = {part: archive.read(part) for part in archive.namelist()}
+    xml = re.sub(rf'<sheet name="{sheet}"[^>]*>', "", parts["xl/workbook.xml"].decode())
+    parts["xl/workbook.xml"] = re.sub(rf">'?{sheet}'?![^<]*<", ">#REF!<", xml).encode()
+    return XlsxBook(zipped(parts), path.name)
+
+
+@every_job
+def test_a_deleted_sheet_is_reported(name):
+    job, path = jobs.job(name), FIXTURES / f"{name}-format-1.xlsx"
+    for sheet in ("Guide", "Settings", *(table.sheet for table in job.tables if table.required), *["Model"] * bool(job.rescore)):
+        with pytest.raises(LgdError, match=sheet):
+            actions.refit(without_sheet(path, sheet))
+    assert "Set aside" in actions.refit(without_sheet(path, "Set aside")).warnings[-1]
+
+
+@pytest.mark.parametrize("name", [name for name in jobs.JOB_NAMES if any(table.name == "model" for table in jobs.job(name).tables)])
+@pytest.mark.parametrize(("row", "cell", "message"), [(1, 99.0, "Upgrade lgd-excel"), (3, "oops", '"oops", not a number')])
+def test_a_damaged_or_newer_model_is_refused(name, demo, row, cell, message):
+    rows = get(XlsxBook.open(demo), "model_table")
+    rows[row][10] = cell
+    job = jobs.job(name)
+    with pytest.raises(LgdError, match=message):
+        job.run(Request.of(job, {**samples(name), "model": Grid.of(rows, "Model")}, [(k, v, "test") for k, v in job.sample_settings.items()]))
+
+
+def test_a_damaged_model_is_replaced_by_a_refit_but_never_restored(small_book):
+    book = XlsxBook.open(small_book)
+    put(book, replace(book.names()["model_table"], rows=1).cell(3, 10), [["oops"]])
+    assert "previous model cannot be compared" in actions.refit(book).warnings[-1]
+    with pytest.raises(LgdError, match='"oops", not a number'):
+        actions.restore(book)
+    assert book.read(Area("Model")).height > 20
+
+
+@pytest.mark.parametrize("step", ["Fitting", "Writing"])
+def test_a_killed_refit_leaves_the_workbooks_as_they_were(demo, tmp_path, step):
+    (target := tmp_path / "target.xlsx").write_bytes(before := demo.read_bytes())
+    with subprocess.Popen([sys.executable, "-m", "xladdin", "refit", demo, "--out", target], stderr=subprocess.PIPE, text=True) as process:
+        next(line for line in process.stderr if line.startswith(step))
+        process.kill()
+    assert process.returncode == (-signal.SIGKILL if sys.platform != "win32" else 1)
+    assert target.read_bytes() == demo.read_bytes() == before
