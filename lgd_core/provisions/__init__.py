@@ -1,5 +1,12 @@
 """Loan-loss provisions."""
 
-from lgd_core.provisions.collateral_put import basel_expected_loss, provision
+from lgd_core.provisions.collateral_put import (
+    MORTGAGES,
+    OTHER_LOANS,
+    PutParameters,
+    basel_expected_loss,
+    provision,
+    unsecured_provision,
+)
 
-__all__ = ["basel_expected_loss", "provision"]
+__all__ = ["MORTGAGES", "OTHER_LOANS", "PutParameters", "basel_expected_loss", "provision", "unsecured_provision"]

@@ -1,0 +1,227 @@
+"""IFRS 9 expected credit loss: Σ scenario weight · Σ period marginal PD · LGD · exposure · discount factor."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from lgd_core.domains import NON_NEGATIVE, SHARE, YEARS, Array, Domain, Floats, Ints, Share, Years, formula, refuse
+from lgd_core.errors import LgdError
+from lgd_core.mortgage.shortfall import expected_lgd
+
+REPAYMENTS = ("annuity", "linear", "bullet")
+ANNUITY, LINEAR, BULLET = range(3)
+STAGE = Domain(1, 3)
+INTEREST = Domain(-0.1, 1, fraction=True)
+GROWTH = Domain(-0.9, 0.9, fraction=True)
+MULTIPLIER = Domain(0, 20)
+_BLOCK = 1 << 15  # loans at a time, so that the arrays stay in the processor's cache
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A path by year from the reporting date. After it, the multipliers are 1 and prices grow by `later_growth`."""
+
+    name: str = "Unchanged"
+    weight: float = 1.0
+    house_price_growth: tuple[float, ...] = ()
+    pd_multiplier: tuple[float, ...] = ()
+    lgd_multiplier: tuple[float, ...] = ()
+    later_growth: float = 0.0
+
+    def house_prices(self, years: Floats) -> Floats:
+        """The level, with 1 for today. Growth is even within a year."""
+        known = len(self.house_price_growth)
+        logs = np.cumsum(np.log1p([0.0, *self.house_price_growth]))
+        later = math.log1p(self.later_growth) * np.maximum(years - known, 0.0)
+        return np.exp(np.interp(years, np.arange(known + 1), logs) + later)
+
+
+def _in_year(multipliers: tuple[float, ...], year: int) -> float:
+    return multipliers[year] if year < len(multipliers) else 1.0
+
+
+@dataclass(frozen=True)
+class Outlook:
+    scenarios: Sequence[Scenario] = (Scenario(),)
+    periods_per_year: int = 1
+    years_to_sale: float = 0.0
+    """House prices are read this long after the default."""
+
+    def __post_init__(self) -> None:
+        if abs(self.weights.sum() - 1) > 1e-6 or (self.weights < 0).any():
+            listed = ", ".join(f"{scenario.name} {scenario.weight:g}" for scenario in self.scenarios)
+            raise LgdError(f"The scenarios' weights must be shares that add up to 1, but they are: {listed}.")
+
+    @property
+    def weights(self) -> Array:
+        return np.array([scenario.weight for scenario in self.scenarios])
+
+
+@dataclass(frozen=True)
+class Loans:
+    """One element for each loan. In stage 3, `years` and `rate` play no part."""
+
+    pd: Array
+    """Over one year."""
+    ead: Array
+    stage: Array
+    years: Array
+    rate: Array
+    """The effective interest rate, compounded yearly."""
+    repayment: Ints
+    """A place in REPAYMENTS."""
+
+    def check(self) -> None:
+        for name, domain in (("pd", SHARE), ("ead", NON_NEGATIVE)):
+            refuse(~domain.holds(getattr(self, name)), f"{name} must be {domain}.")
+        refuse(~np.isin(self.stage, (1, 2, 3)), "stage must be 1, 2 or 3.")
+        performing = self.stage < 3
+        refuse(performing & (self.pd == 1), "pd is 1, which marks a default, so the stage must be 3.")
+        refuse(performing & ~(YEARS.holds(self.years) & (self.years > 0)), "years must be above 0 in stages 1 and 2.")
+        refuse(performing & ~INTEREST.holds(self.rate), f"rate must be {INTEREST}.")
+
+    def take(self, rows: Any) -> "Loans":
+        return Loans(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+
+LgdPath: TypeAlias = Callable[[Ints, Array, Floats, float], Array]
+"""The LGD of these rows, from the share of the balance left, the level of house prices and the LGD multiplier."""
+
+
+def given_lgd(lgd: Array) -> LgdPath:
+    """An LGD that follows only the scenario's multiplier, which cannot take it past 100%."""
+
+    def path(rows: Ints, left: Array, prices: Floats, multiplier: float) -> Array:
+        own = lgd[rows]
+        return own if multiplier == 1 else np.minimum(own * multiplier, np.maximum(own, 1.0))
+
+    return path
+
+
+def shortfall_lgd(
+    ltv: Array, haircut: Array, haircut_sd: Array, p_repossession: Array, lgd_otherwise: Array, floor_price: Any
+) -> LgdPath:
+    """The expected shortfall on a forced sale, at the LTV that the balance and house prices have then reached."""
+
+    def path(rows: Ints, left: Array, prices: Floats, multiplier: float) -> Array:
+        dltv = np.clip(ltv[rows] * left / prices, 1e-12, 1e12)
+        floored = floor_price[rows] if isinstance(floor_price, np.ndarray) else floor_price
+        return expected_lgd(dltv, haircut[rows], haircut_sd[rows], p_repossession[rows], lgd_otherwise[rows], floored)
+
+    return path
+
+
+@formula
+def cumulative_pd(pd: Share, years: Years) -> Floats:
+    """The probability of default within these years, if each year's is `pd`."""
+    return np.where(years == 0, 0.0, np.where(years == 1, pd, -np.expm1(years * np.log1p(-pd))))[()]
+
+
+def balance_left(elapsed: Array, years: Array, force: Array, repayment: Ints) -> Array:
+    """The share of today's balance that is still owed. `force` is ln(1 + rate), and payments are continuous."""
+    force = np.where((repayment == LINEAR) | (abs(force) < 1e-14), 1e-14, force)  # an annuity's limit is linear
+    return np.where(repayment == BULLET, 1.0, np.expm1(force * (elapsed - years)) / np.expm1(-force * years))
+
+
+@dataclass(frozen=True)
+class Period:
+    """One period in one scenario, for the loans that are still running. A default falls in the middle of it."""
+
+    scenario: int
+    rows: Ints
+    start: float
+    end: Floats
+    house_prices: Floats
+    marginal_pd: Floats
+    exposure: Array
+    lgd: Array
+    discount: Floats
+
+    @property
+    def loss(self) -> Array:
+        return self.marginal_pd * self.lgd * self.exposure * self.discount
+
+
+def periods(loans: Loans, lgd: LgdPath, outlook: Outlook) -> Iterator[Period]:
+    """Every term of the sum. A loan in stage 3 has one: a default today."""
+    loans.check()
+    if len(impaired := np.flatnonzero(loans.stage == 3)):
+        for number, scenario in enumerate(outlook.scenarios):
+            prices = scenario.house_prices(outlook.years_to_sale)
+            severity = lgd(impaired, np.ones(len(impaired)), prices, _in_year(scenario.lgd_multiplier, 0))
+            yield Period(number, impaired, 0.0, 0.0, prices, 1.0, loans.ead[impaired], severity, 1.0)
+    performing = np.flatnonzero(loans.stage < 3)
+    for first in range(0, len(performing), _BLOCK):
+        rows = performing[first : first + _BLOCK]
+        rows = rows[np.argsort(-loans.years[rows], kind="stable")]
+        yield from _running(loans.take(rows), rows, lgd, outlook)
+
+
+def _running(loans: Loans, rows: Ints, lgd: LgdPath, outlook: Outlook) -> Iterator[Period]:
+    """The loans come longest first, so those that are still running are always the first so many."""
+    per_year, force = outlook.periods_per_year, np.log1p(loans.rate)
+    survival = np.ones((len(outlook.scenarios), len(rows)))
+    for step in range(math.ceil(loans.years[0] * per_year)):
+        start, year = step / per_year, step // per_year
+        live = slice(int(np.count_nonzero(loans.years > start)))
+        end = np.minimum(loans.years[live], (step + 1) / per_year)
+        middle = (start + end) / 2
+        left = balance_left(middle, loans.years[live], force[live], loans.repayment[live])
+        exposure, discount = loans.ead[live] * left, np.exp(-force[live] * middle)
+        chances: dict[float, Array] = {}
+        for number, scenario in enumerate(outlook.scenarios):
+            if (multiplier := _in_year(scenario.pd_multiplier, year)) not in chances:
+                chances[multiplier] = cumulative_pd(np.minimum(loans.pd[live] * multiplier, 1.0), end - start)
+            marginal = survival[number, live] * chances[multiplier]
+            survival[number, live] -= marginal
+            prices = scenario.house_prices(middle + outlook.years_to_sale)
+            severity = lgd(rows[live], left, prices, _in_year(scenario.lgd_multiplier, year))
+            yield Period(number, rows[live], start, end, prices, marginal, exposure, severity, discount)
+
+
+@dataclass(frozen=True)
+class Ecl:
+    """A row for each scenario and a column for each loan."""
+
+    twelve_month: Array
+    lifetime: Array
+
+    def for_stage(self, stage: Array) -> Array:
+        """Twelve months in stage 1, and the whole life in stages 2 and 3 (IFRS 9, 5.5.3 and 5.5.5)."""
+        return np.where(stage == 1, self.twelve_month, self.lifetime)
+
+
+def expected_credit_loss(loans: Loans, lgd: LgdPath, outlook: Outlook) -> Ecl:
+    first_year, later = np.zeros((2, len(outlook.scenarios), len(loans.pd)))
+    for period in periods(loans, lgd, outlook):
+        (first_year if period.start < 1 else later)[period.scenario][period.rows] += period.loss
+    return Ecl(first_year, first_year + later)
+
+
+SCHEDULE = (
+    "scenario",
+    "weight",
+    "from_year",
+    "to_year",
+    "house_prices",
+    "marginal_pd",
+    "exposure",
+    "lgd",
+    "discount_factor",
+    "loss",
+    "ecl",
+)
+
+
+def schedule(loan: Loans, lgd: LgdPath, outlook: Outlook) -> list[list[Any]]:
+    """One loan's terms, under the headers SCHEDULE. The last column adds up to its ECL."""
+    rows = []
+    for p in sorted(periods(loan, lgd, outlook), key=lambda period: period.scenario):
+        scenario = outlook.scenarios[p.scenario]
+        counted = scenario.weight * p.loss * (p.start < 1 or loan.stage[0] > 1)
+        figures = (p.start, p.end, p.house_prices, p.marginal_pd, p.exposure, p.lgd, p.discount, p.loss, counted)
+        rows.append([scenario.name, scenario.weight, *(float(np.ravel(figure)[0]) for figure in figures)])
+    return rows

@@ -1,0 +1,138 @@
+"""An LGD that follows house prices through a fitted model, which is scored again at each point of the path."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from lgd_core.domains import Array, Floats, Ints, Mask
+from lgd_core.errors import LgdError
+from lgd_core.mortgage.fields import Fields, HousePrices
+from lgd_core.mortgage.model import LgdModel
+from lgd_core.mortgage.published import PUBLISHED
+from lgd_core.provisions.ecl import LgdPath
+from xladdin.cells import InputError
+from xladdin.jobs.model.scoring import model_from
+from xladdin.jobs.provisions.book import Exposures, Lacking
+from xladdin.jobs.report import Report
+from xladdin.jobs.request import Request
+from xladdin.tables import model_table
+from xladdin.tables.grid import Grid
+from xladdin.tables.headers import Field
+from xladdin.tables.loans import LOAN_FIELDS, MAPPED, read_index, regions_of
+from xladdin.tables.records import Table, read_table
+
+_FROM_EXPOSURE = ("dltv", "balance_at_default", "indexed_value")
+_HELD = ("ltv", "years_on_book", "relative_value")
+_INGREDIENTS = {
+    "ltv": ("balance_at_origination", "value_at_origination"),
+    "years_on_book": ("origination_date",),
+    "relative_value": ("region",),
+}
+
+
+def chosen_model(request: Request) -> LgdModel | None:
+    published = PUBLISHED.get(request.settings["published_model"])
+    if published and "model" in request.grids:
+        raise InputError("There is a model table, and published_model is set too. Keep one.")
+    return model_from(request.grids["model"]) if "model" in request.grids else published
+
+
+@dataclass(frozen=True)
+class Modelled:
+    model: LgdModel
+    loans: pd.DataFrame
+    """Today's drivers, with a row for each exposure."""
+
+    def path(self, chosen: Ints) -> LgdPath:
+        def lgd(rows: Ints, left: Array, prices: Floats, multiplier: float) -> Array:
+            loans = self.loans.iloc[chosen[rows]]
+            loans = loans.assign(
+                dltv=np.maximum(loans["dltv"].to_numpy() * left / prices, 1e-12),
+                balance_at_default=loans["balance_at_default"].to_numpy() * left,
+            )
+            scores = self.model.score(loans)
+            for problem in scores.problems:
+                raise InputError(f"On a scenario's path, the model cannot score {problem.column}: {problem.reason}.")
+            return scores.table["predicted_lgd"].to_numpy()
+
+        return lgd
+
+
+def _drivers(request: Request, model: LgdModel, exposures: Table, ltv_is_current: bool) -> Table:
+    """The model's own columns. Its ltv is the one at origination, so it must not be read from today's."""
+    wanted = {*model.drivers, *(name for driver in model.drivers for name in _INGREDIENTS.get(driver, ()))}
+    fields = {field.name: field for field in LOAN_FIELDS if field.name in wanted}
+    fields |= {
+        name: Field(name, "label" if category else "quantity")
+        for name, category in model.drivers.items()
+        if name not in fields
+    }
+    for note, title in model.about.items():
+        if (name := note.removeprefix(MAPPED)) in fields and not (name == "ltv" and ltv_is_current):
+            fields[name] = replace(fields[name], synonyms=(*fields[name].synonyms, title))
+    if "ltv" in fields and ltv_is_current:
+        fields["ltv"] = replace(fields["ltv"], name="original_ltv")
+    # The pd column is read too, so that the header and the rows are found as they were for the exposures.
+    own = [Field("pd", "raw"), *(field for name, field in fields.items() if name not in _FROM_EXPOSURE)]
+    options = request.options("exposures")
+    mapping = {name: title for name, title in options.mapping.items() if name in {field.name for field in own}}
+    mapping["pd"] = exposures.sources["pd"].title
+    table = read_table(exposures.grid, own, replace(options, mapping=mapping))
+    if len(table) == len(exposures) + 1 and table.rows[0] == exposures.header_row:  # a second header row, of units
+        problems = tuple(replace(problem, rows=problem.rows[1:]) for problem in table.problems)
+        table = replace(
+            table, rows=table.rows[1:], frame=table.frame.iloc[1:].reset_index(drop=True), problems=problems
+        )
+    if not np.array_equal(table.rows, exposures.rows):
+        raise InputError(f"{exposures.grid.place}: the model's columns need the same one header row as the exposures.")
+    return table
+
+
+def prepare(report: Report, model: LgdModel, exposures: Exposures, rows: Mask) -> tuple[Modelled, Table]:
+    """Score the loans as they stand today. Rows that cannot be scored get a fault. The drivers' table comes back too."""
+    request, book = report.request, exposures.book
+    table = _drivers(request, model, book.table, not book.has("current_ltv"))
+    loans = table.frame.drop(columns="pd").rename(columns={"original_ltv": "ltv"})
+    loans = loans.assign(dltv=np.maximum(exposures.ltv, 1e-12), balance_at_default=exposures.ead)
+    if date := request.settings["reporting_date"]:
+        loans["default_date"] = np.datetime64(date, "s")
+    prices: HousePrices | None = None
+    if "hpi" in request.grids and "relative_value" in model.drivers:
+        prices = read_index(request.grids["hpi"], request.options("hpi"), regions_of(table)).prices
+    fields = Fields(loans, prices)
+    for name in model.drivers:
+        if lacking := fields.missing(name):
+            names = {"default_date": "the setting reporting_date", "ltv": "a column original_ltv"}
+            wanted = " and ".join(names.get(lack, f"a column {lack}") for lack in lacking)
+            raise Lacking(f"{wanted}, for the model's driver {name}")
+    try:
+        scores = model.score(loans, prices)
+    except LgdError as error:
+        raise Lacking(f"more for the model. {str(error).rstrip('.')}") from None
+    for problem in (*(p for p in table.problems if p.column != "pd"), *scores.problems):
+        column = "original_ltv" if problem.column == "ltv" and "original_ltv" in table.sources else problem.column
+        if column == "default_date":
+            book.fault("origination_date", f"and the setting reporting_date is {problem.reason}", problem.rows & rows)
+        else:
+            book.fault(column, problem.reason, problem.rows & rows)
+    for assumption in scores.assumptions:
+        if count := int((assumption.rows & rows).sum()):
+            report.notes.append(f"{assumption.column} in {count:,} of the loans: {assumption.reason}.")
+    if "haircut" not in model.parts and "dltv" not in model.drivers:
+        report.warnings.append("The model has no dltv, so its LGD does not follow the scenarios' house prices.")
+    report.notes.append(f"The LGD model is a {model.kind} one, scored again at each period's balance and house prices.")
+    # A default date that stays at today's would age neither the loan nor the region's average price.
+    held = {name: fields.numbers(name) for name in _HELD if name in model.drivers}
+    categories = {
+        name: loans[name].astype("category") for name, is_label in model.drivers.items() if is_label and name in loans
+    }
+    return Modelled(model, loans.assign(**held, **categories)), table
+
+
+def looks_like_a_model(grid: Grid) -> bool:
+    try:
+        model_table.from_grid(grid)
+    except LgdError:
+        return False
+    return True

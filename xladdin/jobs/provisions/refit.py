@@ -1,0 +1,110 @@
+"""Read a price index and a problem-loan series, and refit the put's volatilities and correlation."""
+
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from lgd_core.errors import FitError
+from lgd_core.provisions.calibration import Calibration, History, calibrate
+from lgd_core.regression.terms import level_key
+from lgd_core.series import Series
+from xladdin.cells import InputError, Rows
+from xladdin.jobs.provisions.book import Lacking
+from xladdin.jobs.report import Report
+from xladdin.tables.dates import to_dates
+from xladdin.tables.grid import Grid
+from xladdin.tables.headers import Field
+from xladdin.tables.loans import read_index
+from xladdin.tables.options import ReadOptions
+from xladdin.tables.series import Fault, SeriesTable, read_series
+
+PROBLEM_LOANS = Field(
+    "problem_loans",
+    "number",
+    ("problem_loan_ratio", "classified_loan_ratio", "delinquency_ratio", "npl_ratio", "default_rate", "ratio"),
+)
+ESTIMATES = ("collateral_vol", "pd_vol", "correlation")
+HEADER = ("parameter", "estimate", "low_95", "high_95", "changes", "months_per_change", "first_month", "last_month")
+
+
+@dataclass(frozen=True)
+class Source:
+    """The columns of a table that hold one kind of series."""
+
+    name: str
+    table: SeriesTable
+    columns: tuple[int, ...]
+    series: Series
+    faults: tuple[Fault, ...]
+
+    @classmethod
+    def of(cls, name: str, table: SeriesTable, columns: tuple[int, ...], field: str) -> "Source":
+        # A level that is dated at a month's end belongs to that month, even if the year or quarter ends in another.
+        if table.months is None and (pd.DatetimeIndex(to_dates(table.days)).day >= 25).all():
+            table = replace(table, months=0)
+        series, faults = table.series(columns, field, positive=True)
+        return cls(name, table, columns, series, tuple(faults))
+
+    def refuse_faults(self, share: float = 0.0) -> None:
+        if len({fault.row for fault in self.faults}) > share * len(self.table.days):
+            fault = self.faults[0]
+            raise InputError(f"{self.table.grid.address(fault.row, fault.column)}: {fault.sentence}", fault.code)
+
+    def history(self, region: str | None) -> History:
+        series, code = self.series, 0
+        if len(series.regions) > 1:
+            known = list(map(level_key, series.regions))
+            if not region or level_key(region) not in known:
+                raise Lacking(
+                    f"a region, since the {self.name} holds several series ({series.region_list})"
+                    + (f' and none is "{region}"' if region else "")
+                )
+            code = known.index(level_key(region))
+        own = series.region == code
+        # A value that holds until the next one was seen on its first day, and any other closes its period.
+        whole = series.last_day[own][-1] > series.first_day[own][-1]
+        return History.of(self.name, (series.last_day if whole else series.first_day)[own], series.values[own])
+
+
+def read_prices(grid: Grid, options: ReadOptions, region: str | None) -> Source:
+    index = read_index(grid, options, [region] if region else [])
+    return Source.of("price index", index.table, index.columns, "hpi")
+
+
+def read_problem_loans(grid: Grid, options: ReadOptions) -> Source:
+    table = read_series(grid, options)
+    return Source.of("problem-loan ratio", table, tuple(table.choose(PROBLEM_LOANS)), PROBLEM_LOANS.name)
+
+
+def estimates(fit: Calibration) -> Rows:
+    return [
+        [name, own.value, own.low, own.high, len(own.changes.values), own.changes.step, *own.changes.span]
+        for name, own in zip(ESTIMATES, (fit.collateral_vol, fit.pd_vol, fit.correlation), strict=True)
+    ]
+
+
+def refit(report: Report) -> Calibration:
+    request = report.request
+    region, sources = request.settings["region"], {}
+    if "hpi" in request.grids:
+        sources["hpi"] = read_prices(request.grids["hpi"], request.options("hpi"), region)
+    if "problem_loans" in request.grids:
+        sources["problem_loans"] = read_problem_loans(request.grids["problem_loans"], request.options("problem_loans"))
+    for name, source in sources.items():
+        source.refuse_faults(request.settings["max_set_aside"])
+        report.account_series(name, source.table, source.columns, source.series, source.faults)
+    wanted = {
+        "hpi": "a price index (the Index sheet, or --hpi)",
+        "problem_loans": "a problem-loan ratio (the Problem loans sheet, or --problem-loans)",
+    }
+    if lacking := [text for name, text in wanted.items() if name not in sources]:
+        raise Lacking(" and ".join(lacking))
+    try:
+        fit = calibrate(*(source.history(region) for source in sources.values()))
+    except Lacking as error:
+        raise Lacking(f"the setting region to name {error}") from None
+    except FitError as error:
+        raise Lacking(f"longer or livelier series. {str(error).rstrip('.')}") from None
+    report.warnings += fit.warnings
+    report.table("refit", estimates(fit))
+    return fit
