@@ -211,14 +211,17 @@ def test_a_fitted_workbook_is_taken_as_the_model(demo, tmp_path):
         ({"pd": 1.5}, "A3: pd is 1.5, outside"),
         ({"ltv": 0.0}, "B3: ltv is 0, but the loan has a balance"),
         ({"ltv": None, "lgd": None}, "B3: ltv is .*a secured loan needs ltv"),
-        ({"ead": -1.0}, "C3: ead is -1, but must be 0 or more"),
+        ({"ead": -1.0}, "C3: ead is -1, but must be from 0"),
         ({"ead": None}, "C3: ead is .*required"),
         ({"ead": None, "drawn": 5.0, "undrawn": 5.0}, "I3: undrawn is 5, so the row needs a ccf"),
         ({"lgd": None}, "D3: lgd is .*the ECL needs an LGD"),
         ({"stage": 4.0}, "E3: stage is 4, not 1, 2 or 3"),
         ({"stage": -1.0}, "E3: stage is -1, not 1, 2 or 3"),
         ({"stage": None}, "E3: stage is .*the ECL needs"),
-        ({"pd": 1.0}, "E3: stage is 2, but pd is 1"),
+        ({"pd": 1.0}, "E3: stage is 2, but the loan is in default"),
+        ({"defaulted": "yes"}, "E3: stage is 2, but the loan is in default"),
+        ({"drawn": 5.0, "undrawn": 5.0, "ccf": 1.0}, "C3: ead is 1000, but drawn"),
+        ({"ltv": None, "collateral_value": 1.2}, "H3: collateral_value is 1.2, which puts the LTV"),
         ({"remaining_years": 0.0}, "F3: remaining_years is 0"),
         ({"remaining_years": 240.0}, "F3: remaining_years is 240, but must be from 0 to 100"),
         ({"interest_rate": 4.5}, "G3: interest_rate is 4.5"),
@@ -262,6 +265,7 @@ def test_tables_with_little_in_them():
         ([["pd", "ltv"], [0.1, 0.5]], {}, "no column ead"),
         (table({"pd": None}), {"max_set_aside": 1}, "No row is left"),
         (table({"stage": None}), {"provision": "ecl"}, "ECL needs each loan's stage"),
+        (table({"loan_id": "L1"}, {"loan_id": "L1"}), {}, 'H3: loan_id is "L1", which an earlier row'),
         (table({}), {"trace_loan": "L9"}, 'trace_loan is "L9"'),
     ):
         with pytest.raises(InputError, match=message):
@@ -270,6 +274,18 @@ def test_tables_with_little_in_them():
         assert provisions(table(change, change))["totals"][0]["provision"] == 0
     unstaged = provisions(table({"stage": None}, {"stage": None, "interest_rate": None}))
     assert unstaged["totals"][0]["basis"] == "put"
+
+
+def test_columns_under_other_headers_are_passed_on_under_their_own_names():
+    rows = [
+        ["Account", "PD", "Current LTV", "Exposure value", "Default flag", "Is SME", "Country", "BEEL"],
+        ["=A1", "2%", 80.0, "1 000", "no", "yes", "SE", None],
+        ["007", None, 120.0, 500.0, "yes", "no", "NO", 0.3],
+    ]
+    first, second = provisions(rows, {"percent_columns": "current_ltv"})["loan_provisions"]
+    names = ("loan_id", "pd", "ltv", "ead", "defaulted", "sme", "country", "elbe")
+    assert [first[name] for name in names] == ["=A1", 0.02, 0.8, 1000, "no", "yes", "SE", None]
+    assert (second["loan_id"], second["basel_el"]) == ("007", 150)
 
 
 def test_the_provisions_sheet_passes_the_exposures_on(book):
@@ -303,17 +319,23 @@ def test_the_capital_job_takes_the_provisions_sheet_as_it_is(book, tmp_path):
     assert chained["totals"][0] == pytest.approx(expected["totals"][0])
 
 
+def live_tables(calc, saved):
+    """Each table with formulas as Calc has worked it out, once it is shown to equal the file's cached values."""
+    names = saved.names()
+    tables = {name: calc.book.read(names[f"{name}_table"]).rows() for name in LIVE}
+    for name, rows in tables.items():
+        assert same_cells(rows, saved.read(names[f"{name}_table"]).rows())
+    return tables
+
+
 def test_the_live_grids_equal_their_cached_values_and_the_published_tables(plain_calc, book):
     plain_calc.open(book)
     plain_calc.recalculate()
-    cached = XlsxBook.open(book)
-    for name in LIVE:
-        assert same_cells(get(plain_calc.book, f"{name}_table"), get(cached, f"{name}_table"))
-    grids = {name: get(plain_calc.book, f"grid_{name.lower()}_table") for name in ("A1", "A2", "A3")}
+    grids = live_tables(plain_calc, XlsxBook.open(book))
     cells = reference("hkma_provisions.csv")
     assert len(cells) == 912
     for cell in cells:
-        header, *rows = grids[cell["table"]]
+        header, *rows = grids[f"grid_{cell['table'].lower()}"]
         (row,) = (row for row in rows if row[0] == float(cell["pd"]))
         live = row[header.index(f"{float(cell['ltv']):.0%}")]
         assert 100 * live == pytest.approx(float(cell["value_percent"]), abs=0.005001), cell
@@ -334,10 +356,9 @@ def test_the_live_grids_follow_the_settings_as_a_refit_does(plain_calc, book):
         for host in (saved, plain_calc.book):
             put(host, str(saved.names()[f"setting_{name}"]), [[value]])
     refit(saved)
-    for name in LIVE:
-        assert same_cells(get(plain_calc.book, f"{name}_table"), get(saved, f"{name}_table"))
-    assert plain_calc.value("'Table A1'!G24") == pytest.approx(
+    live_tables(plain_calc, saved)
+    assert plain_calc.value("Table A1!G24") == pytest.approx(
         call("LGD_PROVISION", 0.2, 1, 0.2, 0.2171, -0.3919, 0.01, 0.05, 3)
     )
     put(plain_calc.book, str(saved.names()["setting_mortgage_vol"]), [[20.0]])
-    assert plain_calc.value("'Table A1'!G24").code == "#N/A"
+    assert plain_calc.value("Table A1!G24").code == "#N/A"

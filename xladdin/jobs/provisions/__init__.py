@@ -4,11 +4,10 @@ from lgd_core.domains import LOSS_RATE, Domain
 from lgd_core.mortgage.published import PUBLISHED
 from lgd_core.provisions.ecl import GROWTH, INTEREST, REPAYMENTS
 from xladdin.jobs.declare import Input, Job
-from xladdin.jobs.provisions import book, grids, parameters, scenarios
+from xladdin.jobs.provisions import book, grids, parameters, samples, scenarios
 from xladdin.jobs.provisions.credit_loss import PERIODS
 from xladdin.jobs.provisions.modelled import looks_like_a_model
 from xladdin.jobs.provisions.run import run
-from xladdin.jobs.provisions.samples import samples
 from xladdin.jobs.provisions.sheets import SHEETS
 from xladdin.jobs.settings import READING, Setting, choice, max_set_aside, share, whole
 from xladdin.tables.loans import HPI_FIELDS, looks_like_series
@@ -124,6 +123,6 @@ JOB = Job(
     ),
     SHEETS,
     run,
-    samples,
+    samples.tables,
     {"refit_for": "none"},
 )

@@ -2,14 +2,15 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lgd_core.capital import AssetClass
-from lgd_core.domains import LOSS_RATE, NON_NEGATIVE, POSITIVE, RATIO, Array, Domain, Ints, Mask
+from lgd_core.domains import LOSS_RATE, POSITIVE, RATIO, Array, Domain, Ints, Mask
 from lgd_core.errors import LgdError, RowProblem
 from lgd_core.provisions.ecl import INTEREST
 from xladdin.cells import InputError
@@ -22,19 +23,35 @@ from xladdin.tables.records import Table, overlay
 BASELINES = ("mortgage", "other", "unsecured")
 MORTGAGE, OTHER, UNSECURED = range(3)
 _SHARE, _LOSS, _RATIO = (0, 1), (0, LOSS_RATE.high), (0, RATIO.high)
+_AMOUNT = Domain(0, 1e18)
+_LOAN_ID = next(own for own in LOAN_FIELDS if own.name == "loan_id")
+PASSED_ON = (
+    Field("maturity", "number", ("effective_maturity", "maturity_years")),
+    Field("turnover", "number", ("annual_sales", "annual_turnover")),
+    Field("secured_share", "number", (), _SHARE),
+    Field("collateral", "label"),
+    Field("grade", "label", ("rating_grade", "pd_grade")),
+    Field("country", "label"),
+    Field("sme", "flag", ("sme_flag", "is_sme")),
+    Field("large_financial", "flag"),
+    Field("rent_dependent", "flag"),
+    Field("shell_company", "flag"),
+)
+"""Columns that only the capital template uses."""
 FIELDS = (
-    LOAN_FIELDS[0],
+    replace(_LOAN_ID, synonyms=(*_LOAN_ID.synonyms, "exposure_id")),
     Field("obligor_id", "label", ("obligor", "borrower_id", "customer_id", "counterparty_id")),
-    Field("asset_class", "label", ("exposure_class", "class")),
-    Field("pool", "label", ("segment", "pool_id", "grade")),
-    Field("pd", "number", ("probability_of_default", "one_year_pd"), _SHARE),
-    Field("lgd", "number", ("loss_given_default", "predicted_lgd"), _LOSS),
-    Field("ead", "number", ("exposure_at_default", "exposure")),
-    Field("drawn", "number", ("drawn_amount", "balance", "current_balance", "outstanding_balance")),
-    Field("undrawn", "number", ("undrawn_amount",)),
-    Field("ccf", "number", ("credit_conversion_factor",), _LOSS),
-    Field("elbe", "number", ("el_best_estimate",), _LOSS),
-    Field("provision", "number", ("provisions",)),
+    Field("asset_class", "label", ("exposure_class", "class", "irb_class")),
+    Field("pool", "label", ("segment", "pool_id", "pool_name")),
+    Field("pd", "number", ("probability_of_default",), _SHARE),
+    Field("defaulted", "flag", ("default", "default_flag", "in_default", "is_defaulted")),
+    Field("lgd", "number", ("loss_given_default", "final_lgd", "downturn_lgd", "predicted_lgd"), _LOSS),
+    Field("ead", "number", ("exposure_at_default", "exposure_value")),
+    Field("drawn", "number", ("drawn_amount", "drawn_balance", "on_balance")),
+    Field("undrawn", "number", ("undrawn_amount", "undrawn_limit", "off_balance")),
+    Field("ccf", "number", ("credit_conversion_factor", "conversion_factor"), _LOSS),
+    Field("elbe", "number", ("best_estimate_el", "beel"), _LOSS),
+    Field("provision", "number", ("provisions", "ecl", "impairment", "loss_allowance", "specific_provision")),
     Field("ltv", "number", ("loan_to_value",), _RATIO),
     Field("current_ltv", "number", ("indexed_ltv", "dltv"), _RATIO),
     Field("collateral_value", "number", ("current_value", "indexed_value")),
@@ -50,9 +67,18 @@ FIELDS = (
     Field("haircut", "number", (), (0, 3)),
     Field("haircut_sd", "number", ("haircut_spread",), _SHARE),
     Field("p_repossession", "number", ("probability_of_repossession",), _SHARE),
-    Field("maturity", "number"),
-    Field("turnover", "number"),
+    *PASSED_ON,
 )
+_CLASSES = {name: int(code) for name, code in AssetClass.__members__.items()} | {
+    spelling: int(code)
+    for code, own in (
+        (AssetClass.mortgage, ("mortgages", "residential mortgage", "retail mortgage")),
+        (AssetClass.qrre, ("qrre revolver", "qualifying revolving")),
+        (AssetClass.other_retail, ("retail other",)),
+        (AssetClass.corporate, ("corporates",)),
+    )
+    for spelling in own
+}
 
 
 class Lacking(LgdError):
@@ -70,6 +96,10 @@ class Book:
     def __len__(self) -> int:
         return len(self.table)
 
+    @cached_property
+    def blank(self) -> Column:
+        return Column.of_numbers(np.full(len(self), np.nan))
+
     def has(self, *names: str) -> bool:
         """Whether any of these columns holds anything."""
         return any(name in self.table.frame and self.table.frame[name].notna().any() for name in names)
@@ -81,7 +111,7 @@ class Book:
     def numbers(self, name: str, domain: Domain | None = None) -> Array:
         """NaN where the cell is blank or has a fault."""
         if name not in self.table.frame:
-            return np.full(len(self), np.nan)
+            return self.blank.numbers
         values = self.table.frame[name].to_numpy(dtype=float)
         if domain is None:
             return values
@@ -109,7 +139,7 @@ class Book:
     def cells(self, name: str) -> Column:
         """The column as it was given. A cell that could not be read stays as it is, so the next reader sees it too."""
         if (source := self.table.sources.get(name)) is None:
-            return Column.of_numbers(self.numbers(name))
+            return self.blank
         given = self.table.grid.columns[source.index].take(self.table.rows)
         if source.kind != "number" or not (given.others or source.scaled):
             return given
@@ -146,15 +176,15 @@ class Exposures:
 
 
 def read_exposures(request: Request) -> Exposures:
-    table = request.table("exposures", FIELDS, ["pd"])
+    table = request.table("exposures", FIELDS)
     if not len(table):
         raise InputError(f"{table.grid.place} has a header, but no exposures under it.")
     book = Book(table, request.settings, list(table.problems))
-    pd_, ead, lgd = book.numbers("pd"), _ead(book), book.numbers("lgd")
-    book.numbers("provision", NON_NEGATIVE)
+    _refuse_repeats(book)
+    pd_, ead, lgd = _pd(book), _ead(book), book.numbers("lgd")
+    book.numbers("provision", _AMOUNT)
     elbe = np.where(pd_ == 1, book.numbers("elbe"), np.nan)
-    classes = {name: int(code) for name, code in AssetClass.__members__.items()}
-    asset_class = book.choices("asset_class", classes, f"one of {', '.join(classes)}")
+    asset_class = book.choices("asset_class", _CLASSES, f"one of {', '.join(AssetClass.__members__)}")
     ltv = _ltv(book, ead)
     stated = book.choices("baseline", {name: i for i, name in enumerate(BASELINES)}, f"one of {', '.join(BASELINES)}")
     secured_on = np.where(asset_class == int(AssetClass.mortgage), MORTGAGE, OTHER)
@@ -175,14 +205,31 @@ def read_exposures(request: Request) -> Exposures:
     return Exposures(book, pd_, ead, lgd, elbe, ltv, asset_class, baseline, cover)
 
 
+def _refuse_repeats(book: Book) -> None:
+    """A loan that is listed twice would be provided for twice."""
+    if "loan_id" in book.table.frame and len(set((ids := book.table.frame["loan_id"]).tolist())) < len(ids):
+        book.fault("loan_id", "which an earlier row has too", (ids.duplicated() & ids.notna()).to_numpy())
+
+
+def _pd(book: Book) -> Array:
+    if "pd" not in book.table.frame:
+        raise InputError(f"{book.table.grid.place} has no column pd. Add it, or map one of your headers to it.")
+    given, defaulted = book.numbers("pd"), book.numbers("defaulted")
+    book.fault("pd", "which marks a default, but defaulted says no", (given == 1) & (defaulted == 0))
+    book.fault("pd", "but it is required", np.isnan(given) & (defaulted != 1))
+    return np.where(defaulted == 1, 1.0, given)
+
+
 def _ead(book: Book) -> Array:
     if not {"ead", "drawn"} & set(book.table.frame):
         raise InputError(
             f"{book.table.grid.place} has no column ead. Add it, or drawn with undrawn and ccf, or map one of your headers to it."
         )
-    given, drawn, undrawn = (book.numbers(name, NON_NEGATIVE) for name in ("ead", "drawn", "undrawn"))
+    given, drawn, undrawn = (book.numbers(name, _AMOUNT) for name in ("ead", "drawn", "undrawn"))
     converted = np.where(undrawn > 0, undrawn * book.numbers("ccf"), 0.0)
     book.fault("undrawn", "so the row needs a ccf or an ead", np.isnan(given) & np.isnan(converted))
+    differs = (undrawn > 0) & (abs(drawn + converted - given) > 1 + 1e-6 * given)
+    book.fault("ead", "but drawn + ccf × undrawn differs. Keep one of the two", differs)
     ead = first_of(given, drawn + converted)
     book.fault("ead" if "ead" in book.table.frame else "drawn", "but it is required", np.isnan(ead))
     return ead
@@ -195,7 +242,10 @@ def _ltv(book: Book, ead: Array) -> Array:
     book.fault(name, "but the loan has a balance. Leave it blank for an unsecured loan", (given == 0) & (ead > 0))
     if name == "current_ltv":
         book.fault(name, "but the loan has an ltv, so it needs today's", np.isnan(given) & (book.numbers("ltv") > 0))
-    return first_of(given, ead / book.numbers("collateral_value", POSITIVE))
+    with np.errstate(over="ignore"):
+        ltv = first_of(given, ead / book.numbers("collateral_value", POSITIVE))
+    book.fault("collateral_value", "which puts the LTV over 1,000%. Check its units", ltv > RATIO.high)
+    return ltv
 
 
 def looks_like_exposures(grid: Grid) -> bool:

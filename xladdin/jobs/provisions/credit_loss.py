@@ -32,6 +32,7 @@ class Plan:
     """What the ECL is worked out from, with an element for every exposure."""
 
     loans: Loans
+    defaulted: Mask
     source: Ints
     """A place in LGD_SOURCES."""
     paths: dict[str, Callable[[Ints], LgdPath]]
@@ -66,7 +67,7 @@ def _loans(exposures: Exposures, needs: list[str]) -> Loans:
     stage = np.where(stated > 0, stated, np.where(exposures.pd == 1, 3, settings["stage"] or np.nan))
     _demand(book, stage, stated < 0, ("stage",), needs, "each loan's stage (a column or the setting stage)")
     pd = first_of(book.numbers("ecl_pd"), exposures.pd)
-    book.fault("stage", "but pd is 1, which marks a default, so it must be 3", (exposures.pd == 1) & (stage < 3))
+    book.fault("stage", "but the loan is in default, so it must be 3", (exposures.pd == 1) & (stage < 3))
     book.fault("ecl_pd", "which marks a default, so the stage must be 3", (pd == 1) & (exposures.pd < 1) & (stage < 3))
     running = (stage != 3) & (exposures.ead > 0)
     terms = {"remaining_years": book.numbers("remaining_years", YEARS)}
@@ -87,7 +88,7 @@ def _loans(exposures: Exposures, needs: list[str]) -> Loans:
 def plan(report: Report, exposures: Exposures) -> Plan:
     """Rows that the ECL cannot use get a fault in the book."""
     book, settings, needs = exposures.book, report.request.settings, list[str]()
-    loans, model = _loans(exposures, needs), modelled.chosen_model(report.request)
+    loans, model = _loans(exposures, needs), modelled.chosen_model(report)
     mortgage, haircut = exposures.baseline == MORTGAGE, book.or_setting("haircut")
     given = {
         "ecl_lgd": book.numbers("ecl_lgd"),
@@ -140,7 +141,7 @@ def plan(report: Report, exposures: Exposures) -> Plan:
         report.warnings.append(
             "Most haircuts are under 50%. A haircut here is the sale price over the value: for a discount of 30%, write 0.7."
         )
-    return Plan(loans, source, paths, table)
+    return Plan(loans, exposures.pd == 1, source, paths, table)
 
 
 @dataclass(frozen=True)
@@ -208,7 +209,7 @@ def _remark(report: Report, plan: Plan, outlook: Outlook, used: Mask) -> None:
         report.warnings.append(
             "The scenarios' house prices change nothing, since no loan has a haircut or a model. Set haircut and haircut_sd, or give --model."
         )
-    if count := int((used & (plan.loans.stage == 3) & (plan.table.frame["pd"].to_numpy() < 1)).sum()):
+    if count := int((used & (plan.loans.stage == 3) & ~plan.defaulted).sum()):
         report.warnings.append(
             f"Loans in stage 3 whose pd is under 1: {count:,}. Their ECL takes a PD of 1, but the put, Basel EL and the capital template take them as performing."
         )

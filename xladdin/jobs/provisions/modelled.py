@@ -22,7 +22,7 @@ from xladdin.tables.headers import Field
 from xladdin.tables.loans import LOAN_FIELDS, MAPPED, read_index, regions_of
 from xladdin.tables.records import Table, read_table
 
-_FROM_EXPOSURE = ("dltv", "balance_at_default", "indexed_value")
+_FROM_EXPOSURE = ("pd", "dltv", "balance_at_default", "indexed_value")
 _HELD = ("ltv", "years_on_book", "relative_value")
 _INGREDIENTS = {
     "ltv": ("balance_at_origination", "value_at_origination"),
@@ -31,11 +31,17 @@ _INGREDIENTS = {
 }
 
 
-def chosen_model(request: Request) -> LgdModel | None:
-    published = PUBLISHED.get(request.settings["published_model"])
-    if published and "model" in request.grids:
+def chosen_model(report: Report) -> LgdModel | None:
+    published, grid = PUBLISHED.get(report.request.settings["published_model"]), report.request.grids.get("model")
+    if grid is None:
+        return published
+    if published:
         raise InputError("There is a model table, and published_model is set too. Keep one.")
-    return model_from(request.grids["model"]) if "model" in request.grids else published
+    model = model_from(grid)
+    # As a table of its terms, the model counts in the run's fingerprint.
+    terms = pd.DataFrame({"term": pd.Series(map(repr, model_table.to_rows(model)[1:]), dtype=object)})
+    report.account("model", Table(grid, 0, (), np.arange(len(terms)), terms, {}, (), {}))
+    return model
 
 
 @dataclass(frozen=True)
@@ -93,8 +99,8 @@ def prepare(report: Report, model: LgdModel, exposures: Exposures, rows: Mask) -
     """Score the loans as they stand today. Rows that cannot be scored get a fault. The drivers' table comes back too."""
     request, book = report.request, exposures.book
     table = _drivers(request, model, book.table, not book.has("current_ltv"))
-    loans = table.frame.drop(columns="pd").rename(columns={"original_ltv": "ltv"})
-    loans = loans.assign(dltv=np.maximum(exposures.ltv, 1e-12), balance_at_default=exposures.ead)
+    loans = table.frame.rename(columns={"original_ltv": "ltv"} if "ltv" in model.drivers else {})
+    loans = loans.assign(pd=exposures.pd, dltv=np.maximum(exposures.ltv, 1e-12), balance_at_default=exposures.ead)
     if date := request.settings["reporting_date"]:
         loans["default_date"] = np.datetime64(date, "s")
     prices: HousePrices | None = None
@@ -103,9 +109,11 @@ def prepare(report: Report, model: LgdModel, exposures: Exposures, rows: Mask) -
     fields = Fields(loans, prices)
     for name in model.drivers:
         if lacking := fields.missing(name):
-            names = {"default_date": "the setting reporting_date", "ltv": "a column original_ltv"}
-            wanted = " and ".join(names.get(lack, f"a column {lack}") for lack in lacking)
-            raise Lacking(f"{wanted}, for the model's driver {name}")
+            wanted = " and ".join(
+                "the setting reporting_date" if lack == "default_date" else f"a column {lack}" for lack in lacking
+            )
+            instead = " (or a column original_ltv)" * (name == "ltv")
+            raise Lacking(f"{wanted}{instead}, for the model's driver {name}")
     try:
         scores = model.score(loans, prices)
     except LgdError as error:

@@ -13,8 +13,8 @@ from lgd_core.provisions.ecl import cumulative_pd
 from xladdin.jobs.provisions.book import UNSECURED, Exposures, first_of
 from xladdin.jobs.report import Report
 
-LTV_CHANGES = (-0.2, -0.1, -0.05, 0.0, 0.05, 0.1, 0.2, 0.3, 0.5)
-VOLATILITY_FACTORS = (0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0, 2.5, 3.0)
+LTV_CHANGES = (-0.3, -0.2, -0.1, 0.0, 0.1, 0.2, 0.3, 0.4, 0.5)
+VOLATILITY_FACTORS = (0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 1.75, 2.0, 2.25)
 CORRELATIONS = (-1.0, -0.75, -0.5, -0.25, 0.0, 0.25, 0.5, 0.75, 1.0)
 
 
@@ -59,7 +59,6 @@ def add_sensitivities(
         codes, covers = pd.factorize(exposures.cover[rows])
         horizon, year = (np.bincount(codes, (p * exposures.ead)[rows]).astype(float) for p in (put.pd, exposures.pd))
         groups.append((own, baseline != UNSECURED, covers, horizon, year))
-    base = float(np.nansum(put.amount))
 
     def row(step: float, secured: float, unsecured: float) -> list[float]:
         total = secured + unsecured
@@ -80,6 +79,7 @@ def add_sensitivities(
             if secured
         )
 
+    base = sum(totals())
     report.table("by_ltv", ([*row(x, *totals(ltv_change=x)), uncovered(x)] for x in LTV_CHANGES))
     report.table("by_volatility", (row(x, *totals(factor=x)) for x in VOLATILITY_FACTORS))
     report.table("by_correlation", (row(x, *totals(correlation=x)) for x in CORRELATIONS))
@@ -94,6 +94,13 @@ def remark(report: Report, exposures: Exposures, used: Mask, chosen: Sequence[Pu
 
     if n := count(unsecured & (exposures.asset_class == int(AssetClass.mortgage))):
         report.warnings.append(f"Mortgages that are valued as unsecured loans, with no LTV: {n:,}.")
+    table = exposures.book.table
+    for name, source in table.sources.items():
+        if "%" in source.title and not source.scaled:
+            report.warnings.append(
+                f'{table.grid.address(table.header_row, source.index)}: "{source.title}" is read as fractions, so 0.5 is 50%. '
+                f"If 0.5 means 0.5%, set percent_columns to {name}."
+            )
     if n := count(exposures.ltv > 3):
         report.warnings.append(f"Loans with an LTV over 300%: {n:,}. Check that ltv is a fraction, such as 0.8.")
     if count(unsecured) and settings["unsecured_vol"] is None and settings["refit_for"] != "unsecured":

@@ -115,7 +115,7 @@ def _add_loans(
 ) -> None:
     """A row that was set aside stays, with no provision, so that the capital template does not lose its exposure."""
     book, used = exposures.book, ledger.used
-    table, nothing = book.table, np.full(len(book), np.nan)
+    table = book.table
     noted, notes = np.full(len(book), -1), list[str]()
     for problem in ledger.problems:
         for record in np.flatnonzero(problem.rows).tolist():
@@ -123,6 +123,7 @@ def _add_loans(
             notes.append(f"Set aside: {ledger.table.sentence(problem, record)}")
     own: dict[str, Any] = {name: values for name, values in amounts.items() if name != "ead"} | {
         "row": table.rows + table.grid.top + 1,
+        "ltv": book.cells("ltv" if book.has("ltv") else "current_ltv"),
         "ead_used": amounts["ead"],
         "ltv_used": np.where(used, exposures.ltv, np.nan),
         "baseline": _labels(np.where(used, exposures.baseline, -1), BASELINES),
@@ -130,15 +131,10 @@ def _add_loans(
         "stage": np.where(used, plan.loans.stage, np.nan) if plan else book.cells("stage"),
         "ecl_12_month": losses.twelve_month,
         "ecl_lifetime": losses.lifetime,
-        "lgd_source": _labels(np.where(used, plan.source, -1), LGD_SOURCES) if plan else nothing,
+        "lgd_source": _labels(np.where(used, plan.source, -1), LGD_SOURCES) if plan else book.blank,
         "note": _labels(noted, notes),
     }
     report.columns("loan_provisions", *(own[c.key] if c.key in own else book.cells(c.key) for c in PER_LOAN.columns))
-    ids = table.grid.columns[table.sources["loan_id"].index].take(table.rows) if "loan_id" in table.sources else None
-    if ids is not None and (
-        repeats := int(ids.filled.sum()) - len(ids.others) - len(np.unique(ids.numbers[~np.isnan(ids.numbers)]))
-    ):
-        report.warnings.append(f"Rows that repeat an earlier loan_id: {repeats:,}. Each is counted.")
 
 
 def _add_pools(

@@ -38,7 +38,7 @@ def exposures() -> pd.DataFrame:
     )
 
 
-def samples() -> dict[str, Grid]:
+def tables() -> dict[str, Grid]:
     economy, rng = bank.economy(), np.random.default_rng(6)
     prices = economy[["date", "house_prices"]].rename(columns={"house_prices": "hpi"})
     growth = np.diff(np.log(prices["hpi"]), prepend=np.log(prices["hpi"].iloc[0]))

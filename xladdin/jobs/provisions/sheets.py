@@ -16,6 +16,7 @@ from xladdin.jobs.layout import (
     Sheet,
 )
 from xladdin.jobs.provisions import grids, parameters, refit
+from xladdin.jobs.provisions.book import PASSED_ON
 from xladdin.jobs.provisions.put import CORRELATIONS, LTV_CHANGES, VOLATILITY_FACTORS
 from xladdin.jobs.provisions.scenarios import MOST_SCENARIOS
 from xladdin.jobs.report import COMMON_SHEETS, summary
@@ -71,7 +72,8 @@ PER_LOAN = Result(
         _given("lgd", PERCENT, 9),
         *(_given(name, MONEY, 15) for name in ("ead", "drawn", "undrawn")),
         *(_given(name, PERCENT, 9) for name in ("ccf", "elbe", "ltv")),
-        *(_given(name, RATIO) for name in ("maturity", "turnover")),
+        _given("defaulted"),
+        *(_given(own.name, RATIO if own.kind == "number" else "General") for own in PASSED_ON),
         Col("note", "Note", width=60),
     ),
     per_row=True,
@@ -177,7 +179,7 @@ def _sensitivity(name: str, step: Col, steps: int, row: int, heading: str, *more
         Result(name, columns, f"A{row}", steps, heading),
         Chart(
             heading,
-            "points",
+            "line",
             name,
             step.key,
             lines,
