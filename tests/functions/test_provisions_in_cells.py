@@ -60,7 +60,7 @@ def test_a_yearly_series_meets_a_monthly_one_in_its_own_month(month):
 def test_a_refit_on_published_series_agrees_with_pandas():
     paths = real_data("fhfa_hpi_at_state_raw.csv"), real_data("us_unrate_monthly.csv")
     tables = [read_file(str(path)).rows() for path in paths]
-    assert "several series" in call("LGD_CALIBRATE", *tables).reason
+    assert "holds several" in call("LGD_CALIBRATE", *tables).reason
     raw, monthly = pd.read_csv(paths[0], header=None), pd.read_csv(paths[1])
     state = raw[raw[0] == "NC"]
     prices = pd.Series(state[3].astype(float).to_numpy(), state[1] * 12 + state[2] * 3)

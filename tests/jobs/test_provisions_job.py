@@ -353,12 +353,12 @@ def test_the_live_grids_follow_the_settings_as_a_refit_does(plain_calc, book):
         "chart_pd": 0.05,
     }
     for name, value in changes.items():
-        for host in (saved, plain_calc.book):
-            put(host, str(saved.names()[f"setting_{name}"]), [[value]])
+        put(saved, cell := saved.names()[f"setting_{name}"].cell(), [[value]])
+        plain_calc.type(cell, str(value))
     refit(saved)
     live_tables(plain_calc, saved)
     assert plain_calc.value("Table A1!G24") == pytest.approx(
         call("LGD_PROVISION", 0.2, 1, 0.2, 0.2171, -0.3919, 0.01, 0.05, 3)
     )
-    put(plain_calc.book, str(saved.names()["setting_mortgage_vol"]), [[20.0]])
+    plain_calc.type(saved.names()["setting_mortgage_vol"].cell(), "20")
     assert plain_calc.value("Table A1!G24").code == "#N/A"

@@ -129,8 +129,12 @@ def prepare(report: Report, model: LgdModel, exposures: Exposures, rows: Mask) -
             report.notes.append(f"{assumption.column} in {count:,} of the loans: {assumption.reason}.")
     if "haircut" not in model.parts and "dltv" not in model.drivers:
         report.warnings.append("The model has no dltv, so its LGD does not follow the scenarios' house prices.")
+    if not model.rules.indexed:
+        report.warnings.append(
+            "The model was fitted without a house price index, on values at origination, but is given today's ltv."
+        )
     report.notes.append(f"The LGD model is a {model.kind} one, scored again at each period's balance and house prices.")
-    # A default date that stays at today's would age neither the loan nor the region's average price.
+    # Left to be worked out, relative_value would move with the house while the region's average stood still.
     held = {name: fields.numbers(name) for name in _HELD if name in model.drivers}
     categories = {
         name: loans[name].astype("category") for name, is_label in model.drivers.items() if is_label and name in loans

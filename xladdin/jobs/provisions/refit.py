@@ -56,7 +56,7 @@ class Source:
             known = list(map(level_key, series.regions))
             if not region or level_key(region) not in known:
                 raise Lacking(
-                    f"a region, since the {self.name} holds several series ({series.region_list})"
+                    f"one series, since the {self.name} holds several ({series.region_list})"
                     + (f' and none is "{region}"' if region else "")
                 )
             code = known.index(level_key(region))
@@ -104,7 +104,7 @@ def refit(report: Report) -> Calibration:
     except Lacking as error:
         raise Lacking(f"the setting region to name {error}") from None
     except FitError as error:
-        raise Lacking(f"longer or livelier series. {str(error).rstrip('.')}") from None
+        raise Lacking(f"other series. {str(error).rstrip('.')}") from None
     report.warnings += fit.warnings
     report.table("refit", estimates(fit))
     return fit
