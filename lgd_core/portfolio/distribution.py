@@ -1,0 +1,161 @@
+"""Simulate a model's losses, and share them out among its loans."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from lgd_core.domains import Array, Ints
+from lgd_core.simulation import Tail, in_blocks, tail_mean, value_at_risk
+
+_BLOCK_CELLS = 1 << 16
+
+
+@dataclass(frozen=True)
+class Book:
+    """Performing loans, with an element for each."""
+
+    ead: Array
+    pd: Array
+    lgd: Array
+    risk_class: Ints
+    """A place in the correlation matrix."""
+    obligor: Ints | None = None
+    """Loans with the same number share their own risk, as well as their class's."""
+
+
+@dataclass(frozen=True)
+class Draw:
+    """Losses in money, with a row for each scenario and a column for each loan or pool."""
+
+    default: Any
+    """From defaults, at the loans' own LGD."""
+    other: Any
+    """From revaluing the survivors, or from the movement of LGD. None if there is neither."""
+    series: Mapping[str, Array]
+    """Further figures for each scenario."""
+
+
+class Model(Protocol):
+    @property
+    def columns(self) -> int: ...
+
+    def draw(self, rng: np.random.Generator, count: int) -> Draw: ...
+
+    def by_loan(self, default: Array, other: Array) -> Array:
+        """Each loan's part of these amounts, which are by column."""
+
+
+@dataclass(frozen=True)
+class Run:
+    scenarios: int = 50_000
+    seed: int = 1
+    threads: int | None = None
+    progress: Callable[[float], None] = lambda share: None
+
+
+@dataclass(frozen=True)
+class Losses:
+    default: Array
+    other: Array
+    series: Mapping[str, Array]
+    expected_by_loan: Array
+
+    @property
+    def total(self) -> Array:
+        return self.default + self.other
+
+
+@dataclass(frozen=True)
+class Contributions:
+    """By loan. All but the error add up to the portfolio's figure."""
+
+    expected: Array
+    tail_mean: Array
+    tail_mean_error: Array
+    capital: Array
+
+
+def own_risk(obligor: Ints | None, count: int) -> tuple[int, Any]:
+    """How many numbers a scenario needs, and which of them each loan takes."""
+    if obligor is not None:
+        distinct, codes = np.unique(obligor, return_inverse=True)
+        if len(distinct) < count:
+            return len(distinct), codes
+    return count, slice(None)
+
+
+def _block(model: Model) -> int:
+    return min(max(_BLOCK_CELLS // model.columns, 1), 4096)
+
+
+def _sums(draw: Draw, axis: int) -> Array:
+    default = draw.default.sum(axis=axis, dtype=float)
+    return np.array([default, 0 * default if draw.other is None else draw.other.sum(axis=axis, dtype=float)])
+
+
+def simulate(model: Model, run: Run) -> Losses:
+    def work(rng: np.random.Generator, rows: slice) -> tuple[slice, Array, Array, Mapping[str, Array]]:
+        draw = model.draw(rng, rows.stop - rows.start)
+        return rows, _sums(draw, 1), _sums(draw, 0), draw.series
+
+    losses, by_column = np.empty((2, run.scenarios)), np.zeros((2, model.columns))
+    series: dict[str, Array] = {}
+    for rows, own, sums, more in in_blocks(work, run.scenarios, _block(model), run.seed, run.threads, run.progress):
+        losses[:, rows] = own
+        by_column += sums
+        series = series or {name: np.empty(run.scenarios) for name in more}
+        for name, values in more.items():
+            series[name][rows] = values
+    return Losses(losses[0], losses[1], series, model.by_loan(*by_column / run.scenarios))
+
+
+def contributions(model: Model, run: Run, losses: Losses, confidence: float) -> Contributions:
+    """Each loan's mean loss in the worst scenarios. Capital is shared in proportion to that, less the expected loss.
+
+    The blocks that hold those scenarios are drawn again, so no run keeps a loss for every loan in every scenario.
+    """
+    total = losses.total
+    var, worst = value_at_risk(total, confidence), (1 - confidence) * len(total)
+    beyond, tied = total > var, total == var
+    weights = (beyond + tied * max(worst - beyond.sum(), 0) / tied.sum()) / worst
+
+    def work(rng: np.random.Generator, rows: slice) -> Array | None:
+        if not len(chosen := np.flatnonzero(weights[rows])):
+            return None
+        draw, weight = model.draw(rng, rows.stop - rows.start), weights[rows][chosen]
+        default = draw.default[chosen].astype(float)
+        other = 0 * default if draw.other is None else draw.other[chosen]
+        return np.einsum("s,ksc->kc", weight, np.array([default, other, (default + other) ** 2]))
+
+    sums = np.zeros((3, model.columns))
+    for part in in_blocks(work, run.scenarios, _block(model), run.seed, run.threads, run.progress):
+        if part is not None:
+            sums += part
+    error = np.sqrt(np.maximum(sums[2] - (sums[0] + sums[1]) ** 2, 0) * (weights**2).sum())
+    in_tail, expected = model.by_loan(sums[0], sums[1]), losses.expected_by_loan
+    excess = tail_mean(total, confidence) - total.mean()
+    scale = (var - total.mean()) / excess if excess > 1e-12 * abs(var) else 0.0
+    return Contributions(expected, in_tail, model.by_loan(error, 0 * error), (in_tail - expected) * scale)
+
+
+def capital_error(figures: Tail, confidence: float, scenarios: int) -> float:
+    """The standard error of VaR − EL. Both come from the same scenarios, so their errors partly cancel."""
+    beyond = (figures.tail_mean - figures.mean) * math.sqrt((1 - confidence) / confidence / scenarios)
+    return math.sqrt(max(figures.var_error**2 + figures.mean_error**2 - 2 * figures.var_error * beyond, 0))
+
+
+def moments(values: Array) -> tuple[float, float, float, float]:
+    """The mean, the standard deviation, the skewness and the excess kurtosis."""
+    mean, sd = float(values.mean()), float(values.std())
+    if sd <= 1e-12 * abs(mean):
+        return mean, 0.0, math.nan, math.nan
+    z = (values - mean) / sd
+    return mean, sd, float((z**3).mean()), float((z**4).mean()) - 3
+
+
+def shortfall_moment(losses: Array, level: float, power: float) -> float:
+    """E[max(L − level, 0)^power]. With a power of 0 it is the probability of a loss above the level."""
+    return float(((losses[losses > level] - level) ** power).sum()) / len(losses)

@@ -1,0 +1,143 @@
+"""From bond prices to the correlation matrix that a simulation takes."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from lgd_core.domains import Array
+from lgd_core.errors import FitError
+from lgd_core.portfolio import kalman
+from lgd_core.portfolio.correlations import Correlations, nearest_valid
+from lgd_core.portfolio.curves import FEWEST_BONDS, Curves, Quotes, bond_yield, cash_flows, fit_curves
+from lgd_core.portfolio.first_passage import passage
+from lgd_core.portfolio.issuers import FEWEST_CHANGES, Issuers, fit_issuers, mean_correlation, successive
+
+Method: TypeAlias = Literal["issuer_returns", "kalman"]
+FEWEST_DATES = 26
+
+
+@dataclass(frozen=True)
+class ClassEstimate:
+    curves: Curves
+    factor: kalman.Factor
+    drift: float
+    vol: float
+    loading: float
+    correlation_error: float
+    implied_pd: float
+    """The mean real-world PD over one year, on the last day."""
+    issuers: Issuers | None
+
+
+@dataclass(frozen=True)
+class Estimate:
+    riskless: Curves
+    rate: float
+    classes: Mapping[str, ClassEstimate]
+    factor_correlations: Array
+    warnings: tuple[str, ...]
+
+    @property
+    def correlations(self) -> Correlations:
+        loadings = np.array([own.loading for own in self.classes.values()])
+        return Correlations.of_factors(list(self.classes), loadings, self.factor_correlations)
+
+
+def estimate(
+    government: Quotes,
+    classes: Mapping[str, Quotes],
+    recovery: float = 0.5,
+    method: Method = "issuer_returns",
+    seed: int = 1,
+    progress: Callable[[str], None] = lambda step: None,
+) -> Estimate:
+    """A class that has too little data is left out, with a warning."""
+    riskless = fit_curves(government)
+    _check_dates(riskless, "The riskless class")
+    rate = float(riskless.rates(riskless.days[:1], np.array([10.0]))[0, 0])
+    if not -0.05 < rate < 0.5:
+        raise FitError(f"The riskless bonds give a ten-year rate of {rate:.1%}. Prices must be per 100 of face")
+    found, warnings = {}, []
+    for name, quotes in classes.items():
+        progress(f"Estimating class {name}")
+        try:
+            with np.errstate(all="ignore"):
+                own = _estimate_class(quotes, riskless, rate, recovery, method, np.random.default_rng(seed))
+        except (FitError, np.linalg.LinAlgError) as error:
+            warnings.append(f"Class {name} is not estimated from its bonds: {error}.")
+            continue
+        found[name] = own
+        if not all(1.02 * kalman.LOWEST_VOL < vol < 0.98 * kalman.HIGHEST_VOL for vol in (own.vol, own.factor.vol)):
+            warnings.append(f"A volatility of class {name} is at the end of its range, so the model fits it badly.")
+        if own.issuers and own.issuers.unused:
+            warnings.append(
+                f"{own.issuers.unused:,} prices of class {name} count for its curves only. They imply no asset value, having a spread under 2 bp or a price near the recovery or below."
+            )
+    if not found:
+        raise FitError(" ".join(warnings).rstrip(".") or "There are only riskless bonds")
+    matrix = np.eye(len(found))
+    for (i, a), (j, b) in combinations(enumerate(found), 2):
+        matrix[i, j] = matrix[j, i] = _factor_correlation(found[a], found[b])
+        if np.isnan(matrix[i, j]):
+            raise FitError(f"Classes {a} and {b} need changes of price on at least {FEWEST_CHANGES} common dates")
+    valid = nearest_valid(matrix)
+    if (moved := np.abs(valid - matrix).max()) > 0.01:
+        warnings.append(f"The estimated factor correlations did not fit together, and were moved by up to {moved:.2f}.")
+    return Estimate(riskless, rate, found, valid, tuple(warnings))
+
+
+def _check_dates(curves: Curves, subject: str) -> None:
+    if len(curves.days) < FEWEST_DATES:
+        raise FitError(
+            f"{subject} needs {FEWEST_DATES} dates with at least {FEWEST_BONDS} bonds on each, and has {len(curves.days)}"
+        )
+
+
+def _estimate_class(
+    quotes: Quotes, riskless: Curves, rate: float, recovery: float, method: Method, rng: np.random.Generator
+) -> ClassEstimate:
+    curves = fit_curves(quotes, riskless)
+    _check_dates(curves, "it")
+    quotes = quotes.take(np.isin(quotes.day, curves.days))
+    spreads = kalman.Spreads.of(curves, riskless, rate, recovery)
+    if not np.isfinite(spreads.observed).all() or np.ptp(spreads.observed, axis=0).max() < 1e-6:
+        raise FitError("its spreads do not move, or its curves give no par coupon")
+    factor = kalman.fit_factor(spreads)
+    issuers, error = None, math.nan
+    if method == "kalman":
+        series = kalman.obligor_spreads(spreads, *_residual_changes(quotes, curves), rng)
+        drift, vol, loading, x = kalman.fit_obligors(spreads, series, factor)
+    else:
+        issuers = fit_issuers(quotes, riskless, rate, recovery)
+        within, error = mean_correlation(issuers, issuers)
+        if not 0 < within < 0.99:
+            raise FitError(
+                f"it needs two issuers with changes of price on {FEWEST_CHANGES} common dates"
+                if math.isnan(within)
+                else f"its issuers' correlation comes out at {within:.1%}, where the model needs one above 0 and below 99%"
+            )
+        drift, vol, loading, x = issuers.drift, issuers.vol, math.sqrt(within), issuers.x
+    return ClassEstimate(curves, factor, drift, vol, loading, error, float(passage(x, 1.0, drift, vol).mean()), issuers)
+
+
+def _residual_changes(quotes: Quotes, curves: Curves) -> tuple[Array, Array]:
+    """For each step, the mean and the standard deviation over the bonds of the change in yield about the curve."""
+    residual = bond_yield(quotes.price, *cash_flows(quotes.years, quotes.coupon)) - curves.yields(quotes)
+    before, after = successive(quotes, curves.days)
+    step, change = np.searchsorted(curves.days, quotes.day[before]), residual[after] - residual[before]
+    count = np.bincount(step, minlength=len(curves.days) - 1)
+    mean = np.bincount(step, change, len(count)) / np.maximum(count, 1)
+    return mean, np.sqrt(np.bincount(step, (change - mean[step]) ** 2, len(count)) / np.maximum(count - 1, 1))
+
+
+def _factor_correlation(a: ClassEstimate, b: ClassEstimate) -> float:
+    if a.issuers and b.issuers:
+        return mean_correlation(a.issuers, b.issuers)[0] / (a.loading * b.loading)
+    _, in_a, in_b = np.intersect1d(a.curves.days[1:], b.curves.days[1:], return_indices=True)
+    if len(in_a) < FEWEST_CHANGES:
+        return math.nan
+    return float(np.corrcoef(a.factor.shocks[in_a], b.factor.shocks[in_b])[0, 1])

@@ -1,0 +1,142 @@
+"""Read bond prices, estimate from them, and fill the estimation's sheets."""
+
+import numpy as np
+import pandas as pd
+
+from lgd_core.errors import FitError, RowProblem
+from lgd_core.portfolio.curves import FEWEST_BONDS, Quotes
+from lgd_core.portfolio.estimation import FEWEST_DATES, Estimate, estimate
+from lgd_core.portfolio.first_passage import accrued
+from lgd_core.regression.terms import factorize, level_key
+from lgd_core.series import days
+from xladdin.cells import InputError
+from xladdin.jobs.declare import Input
+from xladdin.jobs.portfolio.exposures import Exposures, labels, numbers
+from xladdin.jobs.portfolio.matrix import add_matrix
+from xladdin.jobs.report import Report
+from xladdin.tables.dates import to_dates
+from xladdin.tables.headers import Field
+
+_FIELDS = (
+    Field("date", "date", ("price_date", "quote_date")),
+    Field("risk_class", "label", ("class", "rating")),
+    Field("bond_id", "label", ("bond", "isin", "id")),
+    Field("maturity_date", "date", ("maturity", "redemption_date")),
+    Field("coupon", "number", ("coupon_rate",), (0, 0.3)),
+    Field("dirty_price", "number", ("full_price",)),
+    Field("clean_price", "number"),
+    Field("issuer", "label", ("issuer_id", "obligor_id")),
+)
+_NAMES = tuple(field.name for field in _FIELDS)
+BONDS = Input(
+    "bonds",
+    "Bonds",
+    "Optional: weekly prices of government and company bonds with yearly coupons, per 100 of face, as dirty_price or clean_price. Add issuer if one has several bonds.",
+    _NAMES,
+    header=_NAMES[:6],
+)
+_FAR = 3
+
+
+def _read(report: Report) -> dict[str, Quotes]:
+    table = report.request.table("bonds", _FIELDS, _NAMES[:5])
+    column = next((name for name in ("dirty_price", "clean_price") if name in table.frame), None)
+    if column is None:
+        raise InputError(
+            f"{table.grid.place} has no column dirty_price, nor clean_price. Name your prices as one of them, by whether they include accrued interest."
+        )
+    table, frame = table.requiring([column]), table.frame
+    day, price, coupon = days(frame["date"]), numbers(table, column) / 100, numbers(table, "coupon")
+    end = days(frame["maturity_date"])
+    years = (end - day) / 365
+    problems = [
+        *table.problems,
+        RowProblem(column, "but must be from 5 to 500, per 100 of face", (price < 0.05) | (price > 5)),
+        RowProblem(
+            "bond_id", "and has a price for this date already", frame.duplicated(["date", "bond_id"]).to_numpy()
+        ),
+        RowProblem("maturity_date", "under 3 months or over 50 years away", (years < 0.25) | (years > 50), fault=False),
+    ]
+    used = report.account("bonds", table, problems).used
+    years[used] = _years_left(frame["date"][used], frame["maturity_date"][used])
+    if column == "clean_price":
+        price = price + coupon * accrued(years)
+    bond, issuer = (pd.factorize(labels(table, *names))[0] for names in (["bond_id"], ["issuer", "bond_id"]))
+    quotes, (codes, names) = Quotes(day, bond, issuer, years, coupon, price), factorize(frame["risk_class"])
+    return {name: quotes.take(used & (codes == i)) for i, name in enumerate(names)}
+
+
+def _years_left(date: "pd.Series[pd.Timestamp]", maturity: "pd.Series[pd.Timestamp]") -> np.ndarray:
+    """Actual/actual, so that a coupon falls on the anniversary of the maturity whatever the leap years."""
+    now, end = (np.asarray(v, dtype="datetime64[D]") for v in (date, maturity))
+    month = end.astype("datetime64[M]")
+
+    def anniversary(back: np.ndarray) -> np.ndarray:
+        own = month - 12 * back
+        return np.minimum(own.astype("datetime64[D]") + (end - month), (own + 1).astype("datetime64[D]") - 1)
+
+    whole = (month - now.astype("datetime64[M]")).astype(int) // 12
+    whole -= anniversary(whole) <= now
+    following = anniversary(whole)
+    return whole + (following - now) / (following - anniversary(whole + 1))
+
+
+def estimate_from_bonds(report: Report, loans: Exposures) -> Estimate | None:
+    request, settings = report.request, report.request.settings
+    if "bonds" not in request.grids:
+        need = f"Estimating correlations needs the bonds table: prices of at least {FEWEST_BONDS} government bonds and {FEWEST_BONDS} of each class, on {FEWEST_DATES} dates or more."
+        report.notes.append(need)
+        report.table("estimation_status", [[need]])
+        return None
+    classes = _read(report)
+    riskless = next((name for name in classes if level_key(name) == level_key(settings["riskless_class"])), None)
+    try:
+        if riskless is None:
+            raise FitError(
+                f'No bond is in the class "{settings["riskless_class"]}". Set riskless_class to one of {", ".join(list(classes)[:12])}'
+            )
+        government = classes.pop(riskless)
+        found = estimate(
+            government, classes, settings["bond_recovery"], settings["second_stage"], settings["seed"], request.progress
+        )
+    except FitError as error:
+        report.warnings.append(f"Nothing is estimated from the bonds. {error}.")
+        report.table("estimation_status", [[report.warnings[-1]]])
+        return None
+    report.warnings += found.warnings
+    if settings["second_stage"] == "kalman":
+        report.warnings.append(
+            "second_stage is kalman, which does not recover known correlations from simulated prices. Use issuer_returns for capital."
+        )
+    status = f"Estimated by {settings['second_stage']}, at a riskless rate of {found.rate:.2%}."
+    report.table("estimation_status", [[status]])
+    _add_estimates(report, loans, found)
+    add_matrix(report, "estimated_correlations", found.correlations)
+    curves = {riskless: found.riskless} | {name: own.curves for name, own in found.classes.items()}
+    report.table(
+        "curves",
+        (
+            [name, date, bonds, *betas, 100 * error]
+            for name, own in curves.items()
+            for date, bonds, betas, error in zip(
+                to_dates(own.days).astype("datetime64[D]").tolist(), own.bonds, own.betas, own.error, strict=True
+            )
+        ),
+    )
+    return found
+
+
+def _add_estimates(report: Report, loans: Exposures, found: Estimate) -> None:
+    places, rows = {level_key(name): i for i, name in enumerate(loans.classes)}, []
+    for name, own in found.classes.items():
+        members = loans.performing & (loans.risk_class == places.get(level_key(name), -2))
+        rated = float(loans.numbers("pd")[members].mean()) if members.any() else np.nan
+        if own.implied_pd > _FAR * rated or own.implied_pd < rated / _FAR:
+            report.warnings.append(
+                f"The bonds of class {name} imply a one-year PD of {own.implied_pd:.3%}, far from the mean of {rated:.3%} in your loans. The simulation keeps your PDs."
+            )
+        f = own.factor
+        stage_one = [f.drift, f.drift_error, f.vol, f.vol_error, 1e4 * f.error]
+        stage_two = [own.drift, own.vol, own.loading, own.loading**2, own.correlation_error]
+        rows.append([name, len(own.curves.days), *stage_one, *stage_two, own.implied_pd, rated])
+    report.table("estimates", rows)
