@@ -3,6 +3,7 @@ from itertools import groupby
 from pathlib import Path
 
 import numpy as np
+from scipy.special import ndtr
 
 from benchmarks.measure import Figure, benchmark, memory, ratio
 from lgd_core.portfolio.backtest import Alternative
@@ -10,6 +11,7 @@ from lgd_core.portfolio.correlations import Correlations
 from lgd_core.portfolio.default_only import DefaultOnly
 from lgd_core.portfolio.distribution import Book, Run, contributions, simulate
 from lgd_core.portfolio.estimation import estimate
+from lgd_core.portfolio.one_factor import conditional_pd
 from lgd_core.portfolio.revaluation import FirstPassage, Terms
 from lgd_core.portfolio.simulate import simulate_bonds
 from lgd_core.simulation import tail, value_at_risk
@@ -117,7 +119,12 @@ def portfolio_pools():
         repeats=1,
     )
     yield memory("1,000,000 loans")
-    # One seed and one block size would be needed to share the factors, so the gap is set beside its sampling error.
+    book, matrix = retail(1_000_000, 200, scatter=0.7)
+    model = DefaultOnly(book, matrix, single_loans=0)
+    in_bad_year = ndtr(model.limits(np.full((1, 200), -3.09 * np.sqrt(0.12))))[0]
+    pooled = (in_bad_year * model.pools.size * model.pools.ead * model.pools.lgd).sum()
+    gap = 100 * abs(pooled / (conditional_pd(book.pd, 0.12, -3.09) * book.ead * book.lgd).sum() - 1)
+    yield Figure("Widest PD bands: error of the mean loss at 99.9%", gap, "%", 0.5, detail=f"{model.columns} bands")
     book, matrix = retail(3000, 5, scatter=0.5)
     for name, slope in (("fixed", 0.0), ("moving", 0.1)):
         pooled, exact = (

@@ -62,7 +62,7 @@ class Correlations:
         """B with BB′ = C: Cholesky's, or the symmetric root if C is singular. Each is unique, so a seed's result is too."""
         values, vectors = np.linalg.eigh(self.matrix)
         if values[0] > _ROUNDING:
-            return np.linalg.cholesky(self.matrix)
+            return np.linalg.cholesky(self.matrix).astype(float)
         return (vectors * np.sqrt(np.where(values > 1e-12, values, 0))) @ vectors.T
 
 

@@ -5,22 +5,35 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from lgd_core.domains import Array, Ints
+from lgd_core.domains import Array, Floats, Ints, Mask
 from lgd_core.portfolio.correlations import Correlations
 from lgd_core.portfolio.distribution import Book, Draw, own_risk
 
 SINGLE_LOANS = 2000
-_PD_BAND = 0.05
-"""The width of a band, in Φ⁻¹(PD). Near a PD of 1%, its ends differ by 14%."""
+_BANDS = (0.1, 0.2, 0.4, 0.8)
+"""Widths of a band of PD, in Φ⁻¹(PD). The first that gives no more than `_FEW_POOLS` is taken, or else the last."""
+_FEW_POOLS = 400
+
+
+def _over(top: Floats, bottom: Floats, otherwise: Floats = 0.0) -> Array:
+    return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1), otherwise)
 
 
 @dataclass(frozen=True)
-class _Pools:
+class Pools:
+    """Bands of PD within each class."""
+
     of_loan: Ints
     size: Ints
     risk_class: Ints
-    threshold: Array
-    mean_ead: Array
+    pd: Array
+    """Weighted by EAD × LGD, which keeps the expected loss."""
+    scatter: Array
+    """The variance of Φ⁻¹(PD) among the loans. It acts as further risk of their own."""
+    counted: Array
+    """The plain mean PD over the weighted one, which keeps the expected default rate."""
+    ead: Array
+    """Of a loan that defaults, on average."""
     lgd: Array
     variation: Array
     """The squared coefficient of variation of the loans' EAD × LGD."""
@@ -28,29 +41,34 @@ class _Pools:
     other_share: Array
 
     @classmethod
-    def of(cls, ead: Array, pd: Array, lgd: Array, risk_class: Ints) -> "_Pools":
-        """A pool is a band of PD in one class. Its PD is weighted by EAD × LGD, which keeps the expected loss."""
-        band = np.floor(np.clip(ndtri(pd), -9, 9) / _PD_BAND).astype(np.intp) + 500
-        keys, pool, size = np.unique(risk_class * 1000 + band, return_inverse=True, return_counts=True)
+    def of(cls, book: Book, rows: Mask) -> "Pools":
+        ead, pd, loss = book.ead[rows], book.pd[rows], (book.ead * book.lgd)[rows]
+        threshold = np.clip(ndtri(pd), -9, 9)
+        for width in _BANDS:
+            key = book.risk_class[rows] * 1000 + np.floor(threshold / width).astype(np.intp) + 500
+            if np.count_nonzero(np.bincount(key)) <= _FEW_POOLS:
+                break
+        keys, pool, size = np.unique(key, return_inverse=True, return_counts=True)
 
-        def total(values: Array) -> Array:
+        def total(values: Array) -> Floats:
             return np.bincount(pool, values, len(keys))
 
-        def over(top: Array, bottom: Array, otherwise: Array | float = 0.0) -> Array:
-            return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1), otherwise)
+        def weighted(values: Array) -> Array:
+            return _over(total(loss * values), total(loss), total(values) / size)
 
-        loss = ead * lgd
-        mean_pd = over(total(loss * pd), total(loss), over(total(ead * pd), total(ead)))
+        mean_pd = np.minimum(weighted(pd), 1)
         return cls(
             pool,
             size,
             keys // 1000,
-            ndtri(np.minimum(mean_pd, 1)),
-            total(ead) / size,
-            over(total(loss), total(ead)),
-            np.maximum(over(size * total(loss**2), total(loss) ** 2) - 1, 0),
-            over(loss * pd, total(loss * pd)[pool]),
-            over(ead * pd, total(ead * pd)[pool]),
+            mean_pd,
+            weighted((threshold - weighted(threshold)[pool]) ** 2),
+            _over(total(pd), size * mean_pd),
+            _over(total(ead * pd), size * mean_pd),
+            _over(total(loss * pd), total(ead * pd)),
+            np.maximum(_over(size * total(loss**2), total(loss) ** 2) - 1, 0),
+            _over(loss * pd, total(loss * pd)[pool]),
+            _over(ead * pd, total(ead * pd)[pool]),
         )
 
 
@@ -68,28 +86,33 @@ class DefaultOnly:
         loss = book.ead * book.lgd
         held = loss if book.obligor is None else np.bincount(book.obligor, loss)[book.obligor]
         self.single = single = (held * single_loans > loss.sum()) | (len(loss) <= single_loans)
-        self.pools = pools = _Pools.of(*(v[~single] for v in (book.ead, book.pd, book.lgd)), book.risk_class[~single])
+        self.pools = pools = Pools.of(book, ~single)
         self.singles = int(single.sum())
         self.columns = self.singles + len(pools.size)
         self._slope, self._root, self._within = lgd_slope, correlations.root(), correlations.within
         self._class = np.concatenate([book.risk_class[single], pools.risk_class])
-        self._ead = np.concatenate([book.ead[single], pools.mean_ead])
+        self._ead = np.concatenate([book.ead[single], pools.ead])
         self._lgd = np.concatenate([book.lgd[single], pools.lgd])
-        self._threshold = np.concatenate([ndtri(book.pd[single]), pools.threshold])
-        self._threshold /= np.sqrt(1 - self._within[self._class])
+        scatter = np.concatenate([np.zeros(self.singles), pools.scatter])
+        self._threshold = ndtri(np.concatenate([book.pd[single], pools.pd])) * np.sqrt(1 + scatter)
+        self._alone = np.sqrt(1 - self._within[self._class] + scatter)
         self._obligors, self._own = own_risk(None if book.obligor is None else book.obligor[single], self.singles)
+
+    def limits(self, systematic: Array) -> Array:
+        """Φ⁻¹ of each column's PD, given the systematic part of each class's return."""
+        return (self._threshold - np.take(systematic, self._class, axis=1)) / self._alone
 
     def draw(self, rng: np.random.Generator, count: int) -> Draw:
         independent = rng.standard_normal((count, len(self._root)))
         systematic = independent @ self._root.T
-        limit = self._threshold - np.take(systematic / np.sqrt(1 - self._within), self._class, axis=1)
+        limit = self.limits(systematic)
         own = rng.standard_normal((count, self._obligors), dtype=np.float32)[:, self._own]
         defaults = own < limit[:, : self.singles]
         number = defaults.sum(axis=1)
         if self.singles < self.columns:
             size = self.pools.size
             d = rng.binomial(size, ndtr(limit[:, self.singles :]))
-            number += d.sum(axis=1)
+            number = number + (d * self.pools.counted).sum(axis=1)
             scale = self.pools.variation * (size - d) / np.maximum(size - 1, 1)
             varies = scale > 1e-9
             mean_loans = np.where(varies, rng.standard_gamma(varies * d / np.maximum(scale, 1e-9)) * scale, d)
@@ -98,7 +121,7 @@ class DefaultOnly:
         if self._slope:
             # A class with no correlation still has a factor for its LGD, which then is independent of its defaults.
             loading = np.sqrt(self._within)
-            factor = np.where(loading > 0, systematic / np.where(loading > 0, loading, 1), independent)
+            factor = _over(systematic, loading, independent)
             shift = np.take(-self._slope * factor, self._class, axis=1)
             other = np.clip(shift, -self._lgd, np.maximum(1 - self._lgd, 0)) * self._ead * defaults
         return Draw(defaults * (self._ead * self._lgd), other, {"default_rate": number / len(self.single)})

@@ -18,6 +18,7 @@ from lgd_core.portfolio.issuers import FEWEST_CHANGES, Issuers, fit_issuers, mea
 
 Method: TypeAlias = Literal["issuer_returns", "kalman"]
 FEWEST_DATES = 26
+_JUMP = 5
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class ClassEstimate:
     loading: float
     correlation_error: float
     implied_pd: float
-    """The mean real-world PD over one year, on the last day."""
+    """The median real-world PD over one year."""
     issuers: Issuers | None
 
 
@@ -73,9 +74,13 @@ def estimate(
         found[name] = own
         if not all(1.02 * kalman.LOWEST_VOL < vol < 0.98 * kalman.HIGHEST_VOL for vol in (own.vol, own.factor.vol)):
             warnings.append(f"A volatility of class {name} is at the end of its range, so the model fits it badly.")
+        if own.issuers and (jumps := int((np.abs(own.issuers.shocks) > _JUMP).sum())):
+            warnings.append(
+                f"In class {name}, {jumps:,} of the issuers' returns exceed {_JUMP} standard deviations, which distorts its estimates. Check the prices, whether they are clean or dirty, and that coupons are yearly."
+            )
         if own.issuers and own.issuers.unused:
             warnings.append(
-                f"{own.issuers.unused:,} prices of class {name} count for its curves only. They imply no asset value, having a spread under 2 bp or a price near the recovery or below."
+                f"In class {name}, {own.issuers.unused:,} of {len(quotes.day):,} prices count for the curves only. A spread under 2 bp, or a price near the recovery or below it, implies no asset value."
             )
     if not found:
         raise FitError(" ".join(warnings).rstrip(".") or "There are only riskless bonds")
@@ -121,7 +126,9 @@ def _estimate_class(
                 else f"its issuers' correlation comes out at {within:.1%}, where the model needs one above 0 and below 99%"
             )
         drift, vol, loading, x = issuers.drift, issuers.vol, math.sqrt(within), issuers.x
-    return ClassEstimate(curves, factor, drift, vol, loading, error, float(passage(x, 1.0, drift, vol).mean()), issuers)
+    return ClassEstimate(
+        curves, factor, drift, vol, loading, error, float(passage(np.median(x), 1.0, drift, vol)), issuers
+    )
 
 
 def _residual_changes(quotes: Quotes, curves: Curves) -> tuple[Array, Array]:

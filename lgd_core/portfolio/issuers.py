@@ -22,7 +22,7 @@ class Issuers:
     drift: float
     vol: float
     x: Array
-    """ln(assets / face) for each bond on the last day."""
+    """ln(assets / face) for each price."""
     shocks: Array
     """Standardised returns, by riskless curve's day and by issuer. NaN where there is none."""
     issuers: Ints
@@ -79,7 +79,7 @@ def fit_issuers(quotes: Quotes, riskless: Curves, rate: float, recovery: float) 
     if (scale < 1e-6).all():
         raise FitError("its prices do not move")
     means /= np.where(scale < 1e-6, np.nan, scale)
-    return Issuers(drift, vol, x[quotes.day == quotes.day.max()], means, issuers, int((~usable).sum()))
+    return Issuers(drift, vol, x, means, issuers, int((~usable).sum()))
 
 
 def mean_correlation(a: Issuers, b: Issuers) -> tuple[float, float]:

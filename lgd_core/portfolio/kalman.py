@@ -126,6 +126,8 @@ def fit_factor(spreads: Spreads) -> Factor:
     scores = (likelihoods[:, 1:3] - likelihoods[:, 3:]) / 2e-3
     drift_error, log_vol_error = np.sqrt(np.abs(np.diag(np.linalg.pinv(scores.T @ scores))))
     drift, vol, x = float(point[0]), math.exp(point[1]), path[:, 0]
+    # The error of linearising inflates the scores, so BHHH can claim more than a path seen without noise would tell.
+    drift_error = max(drift_error, vol / math.sqrt(spreads.steps.sum()))
     shocks = (np.diff(x) - (drift - vol**2 / 2) * spreads.steps) / (vol * np.sqrt(spreads.steps))
     return Factor(drift, vol, drift_error, vol * log_vol_error, x, shocks, math.sqrt((errors[:, 0] ** 2).mean()))
 

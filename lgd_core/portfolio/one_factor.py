@@ -57,7 +57,8 @@ def default_correlation(pd_a: Share, pd_b: Share, correlation: Correlation) -> F
 @formula
 def rate_sd(obligors: Positive, pd: Share, correlation: Share) -> Floats:
     """The standard deviation of a default rate (eq. 2.16)."""
-    between = default_correlation(*[np.where((pd == 0) | (pd == 1), 0.5, pd)] * 2, correlation)
+    uncertain = np.where((pd == 0) | (pd == 1), 0.5, pd)
+    between = default_correlation(uncertain, uncertain, correlation)
     return np.sqrt(pd * (1 - pd) * (1 + (obligors - 1) * between) / obligors)
 
 

@@ -52,6 +52,20 @@ def _single(values: Any) -> Any:
     return np.asarray(values, dtype=np.float32)
 
 
+def normals(rng: np.random.Generator, rows: int, columns: int) -> Any:
+    """Box and Muller's, from 32 bits each, which reaches 6.7 standard deviations. On whole arrays it beats NumPy's own."""
+    pairs = (rows * columns + 1) // 2
+    radius, angle = both = rng.bit_generator.random_raw(pairs).view(np.uint32).astype(np.float32).reshape(2, pairs)
+    radius += 0.5
+    radius *= 2.0**-32
+    radius = np.sqrt(-2 * np.log(radius))
+    angle *= 2 * math.pi * 2.0**-32
+    np.cos(angle, out=both[0])
+    np.sin(angle, out=both[1])
+    both *= radius
+    return both.ravel()[: rows * columns].reshape(rows, columns)
+
+
 def contract(book: Book, terms: Terms) -> Contract:
     kinds, of_loan = _distinct(book.pd, terms.maturity, 1 - book.lgd, terms.drift, terms.vol)
     parts = []
@@ -86,7 +100,7 @@ class _Valued:
     def _returns(self, rng: np.random.Generator, count: int) -> Any:
         """Eq. 3.33."""
         systematic = _single(rng.standard_normal((count, len(self._root))) @ self._root.T)
-        e = rng.standard_normal((count, self._obligors), dtype=np.float32)[:, self._own]
+        e = normals(rng, count, self._obligors)[:, self._own]
         e *= self._alone
         e += systematic if len(self._root) == 1 else np.take(systematic, self._class, axis=1)
         return e

@@ -130,10 +130,10 @@ def _add_estimates(report: Report, loans: Exposures, found: Estimate) -> None:
     places, rows = {level_key(name): i for i, name in enumerate(loans.classes)}, []
     for name, own in found.classes.items():
         members = loans.performing & (loans.risk_class == places.get(level_key(name), -2))
-        rated = float(loans.numbers("pd")[members].mean()) if members.any() else np.nan
+        rated = float(np.median(loans.numbers("pd")[members])) if members.any() else np.nan
         if own.implied_pd > _FAR * rated or own.implied_pd < rated / _FAR:
             report.warnings.append(
-                f"The bonds of class {name} imply a one-year PD of {own.implied_pd:.3%}, far from the mean of {rated:.3%} in your loans. The simulation keeps your PDs."
+                f"The bonds of class {name} imply a median one-year PD of {own.implied_pd:.3%}, far from the median of {rated:.3%} in your loans. The simulation keeps your PDs."
             )
         f = own.factor
         stage_one = [f.drift, f.drift_error, f.vol, f.vol_error, 1e4 * f.error]

@@ -67,7 +67,7 @@ def _read_square(report: Report) -> tuple[list[str], Array]:
     typed = {f"correlation with {name}": reader.numbers(i, name) for name, i in zip(across, right, strict=True)}
     frame = pd.DataFrame({"risk_class": down} | {name: own.values for name, own in typed.items()})
     sources = {
-        name: Source(left + i, title, "number" if i else "label", "by place")
+        str(name): Source(left + i, title, "number" if i else "label", "by place")
         for i, (name, title) in enumerate(zip(frame, ["", *across], strict=True))
     }
     problems = tuple(RowProblem(name, *fault) for name, own in typed.items() for fault in own.faults.items())

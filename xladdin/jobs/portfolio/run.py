@@ -77,7 +77,8 @@ def _add_distribution(report: Report, losses: Losses, exposure: float) -> None:
     starts = width * (math.floor(low / width) + np.arange(BINS))
     counts = np.bincount(np.clip(np.searchsorted(starts, rate, "right") - 1, 0, BINS - 1), minlength=BINS)
     share = counts / len(rate)
-    report.columns("histogram", starts, share, share[::-1].cumsum()[::-1])
+    at_least = counts[::-1].cumsum()[::-1] / len(rate)
+    report.columns("histogram", starts, share, at_least, np.where(at_least <= 0.1, at_least, np.nan))
 
 
 def _add_contributions(
@@ -123,9 +124,9 @@ def _add_backtest(report: Report, models: Models, tested: Array, correlations: C
     prudent = simulate(models.alternative(other), _run(report.request, "Simulating the alternative")).total
     barriers = Barriers.of(tested, prudent, settings["accept_level"], settings["reject_level"])
     colour, exposure = str(zone(observed, barriers.acceptance, barriers.rejection)), models.book.ead.sum()
-    described = f"PD + {100 * other.extra_pd:g} points, asset correlation {100 * other.correlation:g}%"
+    described = f"PD + {100 * other.extra_pd:g} pp, asset correlation {100 * other.correlation:g}%"
     if settings["mode"] != "default_only":
-        described += f", volatility + {100 * other.extra_vol:g} points"
+        described += f", volatility + {100 * other.extra_vol:g} pp"
     values = [
         colour,
         observed,
@@ -149,6 +150,10 @@ def _add_backtest(report: Report, models: Models, tested: Array, correlations: C
     if correlations.within.max() > other.correlation:
         report.warnings.append(
             f"A class has a correlation of {correlations.within.max():.1%}, above the alternative's, which is then not more prudent in that respect. Raise alternative_correlation."
+        )
+    if (green := barriers.shares(tested)[0]) < 0.1:
+        report.notes.append(
+            f"A correct model would be green only {green:.1%} of the time: one loss can hardly tell it from the alternative, so yellow is no mark against it."
         )
     if barriers.acceptance >= barriers.rejection:
         report.notes.append("The acceptance barrier is not below the rejection barrier, so there is no yellow zone.")

@@ -9,7 +9,6 @@ from xladdin.jobs.layout import (
     PERCENT,
     RATIO,
     TEXT,
-    WRAPPED,
     YEAR,
     Chart,
     Col,
@@ -63,12 +62,12 @@ BACKTEST = (
 _CLASS = Col("risk_class", "Risk class", width=24)
 _EAD, _EL = Col("ead", "EAD", MONEY, 17), Col("el", "Expected loss", MONEY, 15)
 _TAIL = Col("tail_mean", "Tail mean", MONEY, 15)
-_CAPITAL, _IRB = Col("capital", "Economic capital", MONEY, 16), Col("irb_capital", "IRB capital at 99.9%", MONEY, 16)
+_CAPITAL, _IRB = Col("capital", "Economic capital", MONEY, 18), Col("irb_capital", "IRB capital at 99.9%", MONEY, 21)
 _PAIRS = (_CLASS, Col("other_class", "Other class", width=24), Col("correlation", "Correlation", FINE_PERCENT))
 
 
 def _error(of: str, format: str = MONEY) -> Col:
-    return Col(f"{of}_error", "Standard error", format, 14)
+    return Col(f"{of}_error", "Standard error", format, 15)
 
 
 def _rate(key: str, header: str) -> Col:
@@ -131,11 +130,11 @@ SHEETS = (
                 "0.00%",
             ),
             Chart(
-                "Chance of this loss or more",
+                "The tail: chance of this loss or more",
                 "scatter",
                 "histogram",
                 "loss_from",
-                ("at_least",),
+                ("in_tail",),
                 "Loss as a share of the exposure",
                 "Share of scenarios",
                 "F5",
@@ -194,7 +193,7 @@ SHEETS = (
         (
             Result(
                 "backtest",
-                (Col("item", "Item", width=34), Col("value", "Value", "left", 16)),
+                (Col("item", "Item", width=34), Col("value", "Value", "left", 36)),
                 height=len(BACKTEST),
                 row_formats={row: format for row, (_, format) in enumerate(BACKTEST)},
                 bold_rows=(0,),
@@ -231,14 +230,14 @@ SHEETS = (
                     _error("factor_drift", FINE_PERCENT),
                     _rate("factor_vol", "Factor volatility"),
                     _error("factor_vol", FINE_PERCENT),
-                    Col("spread_error", "Error in spreads (bp)", "0.0"),
+                    Col("spread_error", "Error in spreads (bp)", "0.0", 14),
                     _rate("drift", "Obligor drift"),
                     _rate("vol", "Obligor volatility"),
                     Col("loading", "Loading", DECIMAL, 10),
                     _rate("correlation", "Asset correlation"),
                     _error("correlation", FINE_PERCENT),
                     _rate("implied_pd", "Implied PD"),
-                    _rate("rating_pd", "Your loans' PD"),
+                    _rate("rating_pd", "Your loans' median PD"),
                 ),
                 "A8",
             ),
@@ -277,6 +276,7 @@ SHEETS = (
                     _rate("loss_from", "Loss from"),
                     _rate("share", "Share of scenarios"),
                     _rate("at_least", "This or more"),
+                    _rate("in_tail", "In the worst 10%"),
                 ),
                 height=BINS,
             ),
