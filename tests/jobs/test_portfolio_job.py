@@ -147,6 +147,14 @@ def test_every_row_is_accounted_for_and_no_irb_total_is_short():
     assert 'A3: asset_class is "boat"' in result["warnings"]
 
 
+def test_a_flag_marks_a_default_as_a_pd_of_1_does():
+    result = run(
+        [["pd", "lgd", "ead", "defaulted"], [0.1, 0.5, 10, "no"], [0.1, 0.5, 20, "yes"], [None, 0.5, 40, "yes"]]
+    )
+    assert [result["figures"][item] for item in ("their exposure", "their expected loss")] == [10, 30]
+    assert result["classes"][0]["risk_class"] == "All"
+
+
 def test_a_shorter_horizon_scales_the_pd():
     figures = run([["pd", "lgd", "ead"], [0.75, 1, 1]], {"horizon": 0.5, "scenarios": 20_000})["figures"]
     assert figures["Expected loss"] == pytest.approx(0.5, abs=0.015)

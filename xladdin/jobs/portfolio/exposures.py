@@ -1,6 +1,6 @@
 """Read the loan list, and work out its IRB capital."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,18 +22,19 @@ from xladdin.tables.records import Table
 FIELDS = (
     Field("loan_id", "label", ("id", "loan", "exposure_id", "account", "account_id", "facility_id")),
     Field("pd", "number", ("probability_of_default",), (0, 1)),
-    Field("lgd", "number", ("loss_given_default",), (0, 2)),
-    Field("ead", "number", ("exposure", "exposure_at_default", "face")),
+    Field("lgd", "number", ("loss_given_default", "final_lgd", "downturn_lgd", "predicted_lgd"), (0, 2)),
+    Field("ead", "number", ("exposure", "exposure_at_default", "exposure_value", "face")),
     Field("risk_class", "label"),
-    Field("asset_class", "label", ("exposure_class",)),
-    Field("pool", "label", ("segment",)),
-    Field("obligor_id", "label", ("obligor", "borrower_id", "customer_id")),
-    Field("drawn", "number", ("drawn_amount",)),
-    Field("undrawn", "number", ("undrawn_amount",)),
-    Field("ccf", "number", ("credit_conversion_factor",), (0, 2)),
-    Field("elbe", "number", (), (0, 2)),
-    Field("maturity", "number", ("maturity_years",)),
-    Field("turnover", "number"),
+    Field("asset_class", "label", ("exposure_class", "irb_class")),
+    Field("pool", "label", ("segment", "pool_id", "pool_name")),
+    Field("obligor_id", "label", ("obligor", "borrower_id", "customer_id", "counterparty_id")),
+    Field("drawn", "number", ("drawn_amount", "drawn_balance", "on_balance")),
+    Field("undrawn", "number", ("undrawn_amount", "undrawn_limit", "off_balance")),
+    Field("ccf", "number", ("credit_conversion_factor", "conversion_factor"), (0, 2)),
+    Field("elbe", "number", ("best_estimate_el", "beel"), (0, 2)),
+    Field("maturity", "number", ("maturity_years", "effective_maturity")),
+    Field("turnover", "number", ("annual_sales", "annual_turnover")),
+    Field("defaulted", "flag", ("default", "default_flag", "in_default", "is_defaulted")),
     Field("drift", "number", ("asset_drift",), (RATE.low, RATE.high)),
     Field("vol", "number", ("asset_vol", "asset_volatility"), (0, VOLATILITY.high)),
 )
@@ -110,7 +111,11 @@ def _ead(table: Table) -> tuple[Array, list[RowProblem]]:
 
 
 def read_exposures(report: Report) -> Exposures:
-    table = report.request.table("exposures", FIELDS, ("pd", "lgd"))
+    table = report.request.table("exposures", FIELDS)
+    if {"pd", "defaulted"} <= set(table.frame):
+        flagged = np.where(numbers(table, "defaulted") == 1, 1.0, numbers(table, "pd"))
+        table = replace(table, frame=table.frame.assign(pd=flagged))
+    table = table.requiring(("pd", "lgd"))
     ead, problems = _ead(table)
     for name, domain in (("maturity", YEARS), ("turnover", NON_NEGATIVE), ("vol", VOLATILITY)):
         problems.append(RowProblem(name, f"but must be {domain}", ~domain.or_absent().holds(numbers(table, name))))

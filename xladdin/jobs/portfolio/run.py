@@ -207,7 +207,7 @@ def _add_summary(
     report.table("summary", zip((label for label, _ in SUMMARY), values, strict=True))
     if defaulted.any():
         report.notes.append(
-            f"{defaulted.sum():,} loans have a pd of 1, so they are in default already and are not simulated. Their expected loss is elbe × EAD, or lgd × EAD where elbe is blank."
+            f"{defaulted.sum():,} loans are in default already, and are not simulated. Their expected loss is elbe × EAD, or lgd × EAD where elbe is blank."
         )
     report.headline = f"Economic capital at {100 * confidence:g}% is {capital:,.0f} ± {error:,.0f}, or {capital / exposure:.2%} of the performing exposure. Expected loss is {own.mean:,.0f}."
     if settings["observed_loss"] is not None:
