@@ -40,6 +40,9 @@ def test_the_bank_runs_unedited_and_everything_adds_up(mode):
         for table in ("classes", "contributions"):
             assert sum(row[column] or 0 for row in result[table]) == pytest.approx(figures[item])
     assert sum(row["share"] for row in result["histogram"]) == pytest.approx(1)
+    missed = [row["tail_mean_error"] for row in result["contributions"] if row["tail_mean"] == 0]
+    assert set(missed) <= {None}
+    assert bool(missed) == ("lost nothing in any tail scenario" in result["notes"])
     cards = one(result["classes"], risk_class="Cards")
     assert (cards["correlation"], cards["source"]) == (pytest.approx(0.04), "Default: mean IRB correlation")
     assert "needs the observed_loss" in result["backtest"][0]["value"]

@@ -92,6 +92,11 @@ def _add_contributions(
     table, used, performing = loans.table, loans.used, loans.performing
     ead, irb = np.where(used, loans.ead, np.nan), np.where(performing, irb, np.nan)
     expected, in_tail, capital = by_row(shares.expected), by_row(shares.tail_mean), by_row(shares.capital)
+    missed = (in_tail == 0) & (ead * loans.numbers("pd") * loans.numbers("lgd") > 0)
+    if missed.any():
+        report.notes.append(
+            f"{missed.sum():,} of the loans lost nothing in any tail scenario, so their own capital comes out at 0 or below, with no standard error. Read their class's figure, or raise scenarios."
+        )
     report.columns(
         "contributions",
         table.rows + table.grid.top + 1,
@@ -103,7 +108,7 @@ def _add_contributions(
         loans.numbers("lgd"),
         expected,
         in_tail,
-        by_row(shares.tail_mean_error),
+        np.where(missed, np.nan, by_row(shares.tail_mean_error)),
         capital,
         irb,
     )
