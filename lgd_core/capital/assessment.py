@@ -19,6 +19,8 @@ class Assessment:
     """After its floor."""
     turnover: Floats
     """On Basel's scale of 5 to 50."""
+    large_financial: Any
+    """Where the regime raises the correlation for that."""
     risk_weight: Floats
     loss_rate: Floats
     """Expected loss per unit of exposure."""
@@ -58,11 +60,13 @@ def assess(
     low, high = regime["sme_turnover_low"], regime["sme_turnover_high"]
     if (low, high) != (5, 50):
         turnover = np.maximum(5 + 45 * (turnover - low) / (high - low), 0.0)
+    if not regime["financial_multiplier"]:
+        large_financial = False
     weight = risk_weight(pd, lgd, code, elbe, maturity, turnover, large_financial)
     if (regime["scaling"], regime["scaling_defaulted"]) != (1, 1):
         weight = weight * np.where(defaulted, regime["scaling_defaulted"], regime["scaling"])
     loss_rate = np.where(defaulted & ~np.isnan(elbe), elbe, pd * lgd)[()] if anywhere(defaulted) else pd * lgd
-    return Assessment(pd, lgd, turnover, weight, loss_rate)
+    return Assessment(pd, lgd, turnover, large_financial, weight, loss_rate)
 
 
 @formula
@@ -78,7 +82,7 @@ def standardised_weight(
     whole, rental = (
         np.array([regime[f"sa_{kind}_{name}"] for name in LTV_BANDS])[band] for kind in ("mortgage", "rental")
     )
-    below = np.minimum(regime["sa_split_share"] / ltv, 1.0)
+    below = np.fmin(regime["sa_split_share"] / ltv, 1.0)
     split = below * regime["sa_split_weight"] + (1 - below) * regime["sa_retail"]
     mortgage = np.where(
         np.isnan(ltv), np.nan, np.where(rent_dependent, rental, split if regime["sa_mortgage_split"] else whole)

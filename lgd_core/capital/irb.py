@@ -22,7 +22,7 @@ from lgd_core.errors import DomainError
 
 _WORST_FACTOR = float(ndtri(0.999))
 # The maturity adjustment has a pole at a PD of 0.0003%, and is negative below it.
-_LOWEST_CORPORATE_PD = 1e-5
+LOWEST_CORPORATE_PD = 1e-5
 
 
 class AssetClass(IntEnum):
@@ -101,7 +101,7 @@ def capital_requirement(
     if anywhere(corporate):
         adjusted = corporate & (pd > 0) & (maturity > 1)
         refuse(
-            adjusted & (pd < _LOWEST_CORPORATE_PD),
+            adjusted & (pd < LOWEST_CORPORATE_PD),
             "pd is below 0.001%, where the corporate maturity adjustment breaks down. Apply your PD floor first.",
         )
         b = (0.11852 - 0.05478 * np.log(pd)) ** 2

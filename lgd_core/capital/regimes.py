@@ -37,6 +37,8 @@ class Regime:
         for parameter, number in numbers.items():
             if not (domain := PARAMETERS[parameter][1]).holds(number):
                 raise LgdError(domain.complaint(parameter, number))
+            if domain is _SWITCH and number not in (0, 1):
+                raise LgdError(f"{parameter} is {number:.10g}, but must be 0 or 1.")
         changed = replace(
             self, values={**self.values, **{name: replace(self.values[name], number=n) for name, n in numbers.items()}}
         )
@@ -92,6 +94,7 @@ PARAMETERS: dict[str, tuple[str, Domain]] = {
         _WEIGHT,
     ),
     "sa_defaulted_unprovided": ("Standardised weight of other defaults", _WEIGHT),
+    "financial_multiplier": ("1 to raise the correlation of large financial institutions by a quarter", _SWITCH),
 }
 
 _C, _S, _U = Status.confirmed, Status.secondary, Status.unconfirmed
@@ -131,6 +134,7 @@ _BASEL3 = (
     | _set(_RENTAL, (0.3, 0.35, 0.45, 0.45, 0.6, 0.75, 1.05), "CRE20.84", _S)
     | _set(["sa_retail", "sa_transactor"], (0.75, 0.45), "CRE20.68", _S)
     | _set(["sa_corporate", "sa_defaulted", "sa_defaulted_unprovided"], (1, 1, 1.5), "CRE20", _U)
+    | _set("financial_multiplier", 1, "CRE31.7", _C)
 )
 # What a jurisdiction is not known to have changed is taken from Basel III, and is unconfirmed there.
 _ASSUMED = {name: Value(value.number, f"Taken from Basel III ({value.rule})", _U) for name, value in _BASEL3.items()}
@@ -146,6 +150,7 @@ _BASEL2 = (
     | _set(_YEARS, 0, "None: its floor was on Basel I (¶46)", _U)
     | _set([*_WHOLE, *_RENTAL], 0.35, "¶72", _U)
     | _set("sa_transactor", 0.75, "¶69", _U)
+    | _set("financial_multiplier", 0, "None: it came with Basel III", _U)
 )
 _CRR3 = (
     _ASSUMED

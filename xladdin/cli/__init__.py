@@ -8,7 +8,7 @@ import click
 
 import lgd_core
 from lgd_core.errors import LgdError
-from xladdin.cli import books, run, setup
+from xladdin.cli import books, fill, run, setup
 
 
 class _Lgd(click.Group):
@@ -41,6 +41,7 @@ for _command in (
     books.refit,
     books.score,
     books.export,
+    fill.fill,
     books.portable,
     setup.install,
     setup.uninstall,

@@ -48,6 +48,12 @@ class Result:
     """Cells that hold a formula, by row and column. A run gives only the value to cache for them."""
     per_row: bool = False
     """True for a table that is not kept for Restore, because it is as long as an input or is worked out again."""
+    filtered: bool = False
+    """True for filter buttons on the header. A sheet can have them on one table."""
+    boxed: tuple[str, ...] = ()
+    """The columns that are left blank for the user to fill in, until the next run clears them."""
+    alarm: str = ""
+    """Cells whose text holds this word turn red."""
 
     @property
     def range_name(self) -> str:
@@ -95,3 +101,7 @@ class Sheet:
     calculator: Calculator | None = None
     hidden: bool = False
     title: str = ""
+    caption: str = ""
+    """The address of a result cell whose text this sheet repeats in A4."""
+    freeze: str = ""
+    """The first cell that scrolls. Left out, a sheet with one table freezes its header."""

@@ -180,6 +180,10 @@ def _result_sheet(new: NewBook, request: Request, spec: Sheet, inputs: Mapping[s
         corner = spec.results[0].corner(spec.name)
         sheet.freeze_panes(corner.top + 1, 0)
         sheet.repeat_rows(corner.top)
+    if spec.freeze:
+        sheet.freeze_panes(spec.freeze)
+    if spec.caption:  # the format hides the 0 that a reference to a blank cell gives
+        sheet.write_formula("A4", f"={spec.caption}", new.format(bold=True, num_format=";;;@"), "")
     for chart in spec.charts:
         add_chart(new, sheet, request.job, chart)
     if spec.charts:
@@ -213,6 +217,12 @@ def _result(new: NewBook, sheet: Any, spec: Sheet, result: Result) -> Area:
     if result.heading:
         sheet.write_string(corner.top - 1, corner.left, result.heading, new.format(HEADING))
     _headers(new, sheet, corner, result.columns)
+    if result.filtered:
+        sheet.autofilter(corner.top, corner.left, corner.top, corner.right - 1)
+    if result.alarm and result.height:
+        red = new.format(bold=True, font_color="#FFFFFF", bg_color="#C00000")
+        rule = {"type": "text", "criteria": "containing", "value": result.alarm, "format": red}
+        sheet.conditional_format(corner.top + 1, corner.left, corner.top + result.height, corner.right - 1, rule)
     for row in range(result.height or 0):
         for index, column in enumerate(result.columns):
             style = _style(result.columns, index)
@@ -220,6 +230,8 @@ def _result(new: NewBook, sheet: Any, spec: Sheet, result: Result) -> Area:
                 style["num_format"] = result.row_formats[row]
             if row in result.bold_rows:
                 style |= {"bold": True, "bg_color": "#EDF1F7"}
+            if column.key in result.boxed:
+                style |= INPUT_BOX
             at = (corner.top + 1 + row, corner.left + index)
             if formula := result.formulas.get((row, index)):
                 sheet.write_formula(*at, _with_prefixes(formula), new.format(style), "")

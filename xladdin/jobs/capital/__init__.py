@@ -1,0 +1,128 @@
+"""The `capital` job: IRB capital for a list of exposures, and the forms that report it."""
+
+from lgd_core.capital import REGIMES
+from lgd_core.domains import NON_NEGATIVE
+from xladdin.jobs import bank
+from xladdin.jobs.capital.exposures import FIELDS, looks_like_exposures
+from xladdin.jobs.capital.regime import OVERRIDE_FIELDS
+from xladdin.jobs.capital.run import UNITS, run
+from xladdin.jobs.capital.samples import samples
+from xladdin.jobs.capital.sheets import SHEETS
+from xladdin.jobs.capital.sources import POOL_FIELDS, PROVISION_FIELDS
+from xladdin.jobs.declare import Input, Job
+from xladdin.jobs.settings import READING, Setting, choice, max_set_aside
+from xladdin.tables.grid import Grid
+from xladdin.tables.headers import Field, find_header
+from xladdin.tables.loans import HPI_FIELDS, looks_like_series
+
+
+def _names(fields: tuple[Field, ...]) -> tuple[str, ...]:
+    return tuple(field.name for field in fields)
+
+
+def _has_final_lgd(grid: Grid) -> bool:
+    return find_header(grid, [Field("final_lgd", "number")], {}) is not None
+
+
+_TABLES = (
+    Input(
+        "exposures",
+        "Exposures",
+        "One row for each exposure: loan_id, asset_class, pd, lgd, and ead or drawn, undrawn and ccf.",
+        _names(FIELDS),
+        True,
+        looks_like_exposures,
+    ),
+    Input(
+        "previous",
+        "Previous exposures",
+        "Optional: the exposures of the period before, or that period's Results sheet, to explain the change in RWA.",
+        _names(FIELDS),
+        recognise=looks_like_exposures,
+        header=("loan_id", "asset_class", "pd", "lgd", "ead"),
+    ),
+    Input(
+        "overrides",
+        "Overrides",
+        "Optional: your own value for any parameter on the Regime sheet, with your reason.",
+        _names(OVERRIDE_FIELDS),
+        header=_names(OVERRIDE_FIELDS),
+        checked_columns=3,
+    ),
+    Input(
+        "pool_lgds",
+        "Pool LGDs",
+        "Optional: an LGD for each pool, such as the downturn template's Final LGD sheet.",
+        _names(POOL_FIELDS),
+        recognise=_has_final_lgd,
+        header=("pool", "final_lgd"),
+    ),
+    Input("model", "Model", "Optional: a fitted model table, to score the mortgages.", ("model",), checked_columns=10),
+    Input(
+        "hpi",
+        "Index",
+        "Optional: the house price index that the model needs.",
+        HPI_FIELDS,
+        recognise=looks_like_series,
+        header=("region", "date", "hpi"),
+    ),
+    Input(
+        "provisions",
+        "Provisions",
+        "Optional: each loan's provision or ECL, in place of a provision column among the exposures.",
+        _names(PROVISION_FIELDS),
+        header=_names(PROVISION_FIELDS),
+    ),
+)
+
+JOB = Job(
+    "capital",
+    "IRB capital",
+    "Works out RWA and expected loss for a list of exposures, and fills the forms that report them.",
+    (
+        "Replace everything on the Exposures sheet. asset_class is mortgage, qrre, qrre_transactor, other_retail or corporate. Rates are fractions, and amounts are in whole currency units. A default has a pd of 1 and needs elbe.",
+        "Add what you have of: pool, grade, obligor_id, provision, ltv, defaulted, maturity (years), turnover (millions), sme, large_financial, secured_share with collateral, rent_dependent, shell_company and country.",
+        "Replace or clear the Previous exposures sheet. On the Settings sheet, choose the regime and give your entity, date, currency and units.",
+        "Press Refit on the LGD tab. Read the Summary, the Checks, and the status of each value on the Regime sheet. To change a value, name it on the Overrides sheet and refit.",
+        "To trace a figure, filter the Results sheet by class and band. The workbook holds only ordinary formulas, so a reviewer needs no add-in. Sign it on the Sign-off sheet.",
+    ),
+    _TABLES,
+    (
+        Setting("regime", "basel3", "Whose floors, factors and weights apply.", "choice", options=tuple(REGIMES)),
+        Setting("entity", None, "The name at the top of each form.", "text"),
+        Setting(
+            "reporting_date",
+            None,
+            "It sets the step of the output floor, and a model scores the loans as of it. Blank: the floor is fully phased in.",
+            "date",
+            format="yyyy-mm-dd",
+        ),
+        Setting("currency", None, "The currency of the amounts, such as EUR. Nothing is converted.", "text"),
+        choice("units", tuple(UNITS), "The unit of amounts on the forms. Inputs and other sheets are in whole units."),
+        choice(
+            "lgd_source",
+            ("auto", "exposures", "pool_lgds", "model"),
+            "auto takes the pool LGDs or the model if one is given. An exposure that it does not cover keeps its own lgd.",
+        ),
+        Setting(
+            "general_provisions",
+            0.0,
+            "Eligible provisions that belong to no loan, such as a regulatory reserve. They count against performing EL, and are on no form.",
+            domain=NON_NEGATIVE,
+            format="#,##0",
+        ),
+        Setting("per_exposure", True, "no leaves the Results sheet empty, which is quicker for a large book.", "flag"),
+        max_set_aside(0.0),
+        *READING,
+    ),
+    SHEETS,
+    run,
+    samples,
+    {
+        "regime": "crr3",
+        "entity": bank.NAME,
+        "reporting_date": bank.REPORTING_DATE.isoformat(),
+        "currency": "EUR",
+        "units": "thousands",
+    },
+)

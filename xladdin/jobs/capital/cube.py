@@ -1,0 +1,167 @@
+"""The book, summed once into small cells. Every form is a grouping of these."""
+
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from lgd_core.capital import AssetClass, Weighted
+from lgd_core.domains import Array, Ints, Mask
+from xladdin.jobs.capital.exposures import Listed
+
+PD_EDGES = (0, 0.001, 0.0015, 0.0025, 0.005, 0.0075, 0.0175, 0.025, 0.05, 0.1, 0.2, 0.3, 1)
+"""The lower edges of the finest bands. The last band is default."""
+DEFAULT_BAND = len(PD_EDGES) - 1
+OUTER_BANDS = ((0, 2), (2, 3), (3, 4), (4, 5), (5, 7), (7, 9), (9, 12), (12, 13))
+"""Each takes the finest bands from the first up to, but without, the second."""
+OUTER_OF = np.repeat(np.arange(len(OUTER_BANDS)), [stop - start for start, stop in OUTER_BANDS])
+PORTFOLIOS = ("Mortgages", "QRRE", "Other retail", "Corporates")
+COREP_CLASSES = (
+    "Mortgages: non-SME",
+    "Mortgages: SME",
+    "QRRE",
+    "Other retail: non-SME",
+    "Other retail: SME",
+    "Corporates: other",
+    "Corporates: SME",
+)
+HKMA_CLASSES = (
+    "Mortgages: individuals",
+    "Mortgages: shell companies",
+    "QRRE: transactor",
+    "QRRE: revolver",
+    "Small business",
+    "Other: individuals",
+)
+Sums: TypeAlias = dict[str, Array]
+
+
+def band_label(start: int, stop: int) -> str:
+    return (
+        "100.00 (default)" if start == DEFAULT_BAND else f"{PD_EDGES[start] * 100:.2f} to <{PD_EDGES[stop] * 100:.2f}"
+    )
+
+
+def pd_band(pd_: Array) -> Ints:
+    """The lower edge is included, even where division by 100 has left a PD a hair below it. Only 1 is default."""
+    return np.searchsorted(np.array(PD_EDGES[1:-1]) * (1 - 1e-12), pd_, "right") + (pd_ == 1)
+
+
+@dataclass(frozen=True)
+class Cube:
+    """All but `cell` and `shared` have an entry for each cell."""
+
+    cell: Ints
+    """Each exposure's cell."""
+    asset_class: Ints
+    band: Ints
+    pool: Ints
+    grade: Ints
+    sme: Mask
+    relieved: Mask
+    shell_company: Mask
+    on_balance: Sums
+    off_balance: Sums
+    lowest_pd: Array
+    highest_pd: Array
+    count: Array
+    shared: tuple[Ints, Ints]
+    """The cell and the obligor of each exposure whose obligor has others."""
+
+    @classmethod
+    def of(cls, listed: Listed, weighted: Weighted) -> "Cube":
+        e = weighted.exposures
+        relieved = (
+            e.sme & ~e.defaulted & ((weighted.regime["sme_factor"], weighted.regime["sme_factor_above"]) != (1, 1))
+        )
+        dimensions = (
+            e.asset_class,
+            pd_band(e.pd),
+            listed.pool.codes,
+            listed.grade.codes,
+            e.sme,
+            relieved,
+            listed.shell_company,
+        )
+        sizes = (len(AssetClass), len(PD_EDGES), len(listed.pool.names) + 1, len(listed.grade.names) + 1, 2, 2, 2)
+        combined = e.large_financial.astype(np.int64)
+        for values, size in zip(dimensions, sizes, strict=True):
+            combined *= size
+            combined += values
+        cell, distinct = pd.factorize(combined)
+        size = len(distinct)
+        example = np.empty(size, dtype=np.intp)
+        example[cell] = np.arange(len(cell))
+
+        def part(rows: Any, ead: Array, share: Array, gross: Array, off: bool) -> Sums:
+            amounts = {
+                "gross": gross,
+                "ead": ead,
+                "pd_ead": weighted.own.pd[rows] * ead,
+                "lgd_ead": weighted.own.lgd[rows] * ead,
+                "maturity_ead": np.clip(e.maturity[rows], 1, 5) * ead,
+                "rwa": weighted.rwa[rows] * share,
+                "relief": weighted.sme_relief[rows] * share,
+                "el": weighted.el[rows] * share,
+                "provision": e.provision[rows] * share,
+            }
+            sums = {name: np.bincount(cell[rows], values, size).astype(float) for name, values in amounts.items()}
+            sums |= {"drawn": sums["gross"] * (not off), "undrawn": sums["gross"] * off, "off_ead": sums["ead"] * off}
+            return sums | {
+                f"financial_{n}": sums[n] * e.large_financial[example] for n in ("gross", "ead", "lgd_ead", "rwa")
+            }
+
+        off_share = np.divide(listed.off_ead, e.ead, out=np.zeros(len(e)), where=e.ead > 0)
+        lines = np.flatnonzero(listed.undrawn)
+        lowest, highest = np.ones(size), np.zeros(size)
+        np.minimum.at(lowest, cell, weighted.own.pd)
+        np.maximum.at(highest, cell, weighted.own.pd)
+        shared = np.bincount(e.obligor)[e.obligor] > 1
+        asset_class, band, pool, grade, sme, relieved, shell = (values[example] for values in dimensions)
+        return cls(
+            cell,
+            asset_class,
+            band,
+            pool,
+            grade,
+            sme,
+            relieved,
+            shell,
+            part(slice(None), e.ead - listed.off_ead, 1 - off_share, e.drawn, off=False),
+            part(lines, listed.off_ead[lines], off_share[lines], listed.undrawn[lines], off=True),
+            lowest,
+            highest,
+            np.bincount(cell, minlength=size).astype(float),
+            (cell[shared], e.obligor[shared]),
+        )
+
+    @property
+    def portfolio(self) -> Ints:
+        return np.array([0, 1, 1, 2, 3])[self.asset_class]
+
+    @property
+    def corep_class(self) -> Ints:
+        return np.array([[0, 1], [2, 2], [2, 2], [3, 4], [5, 6]])[self.asset_class, self.sme.astype(int)]
+
+    @property
+    def hkma_class(self) -> Ints:
+        """−1 for a corporate, which is on another form."""
+        second = np.where(self.asset_class == int(AssetClass.mortgage), self.shell_company, self.sme)
+        return np.array([[0, 1], [3, 3], [2, 2], [5, 4], [-1, -1]])[self.asset_class, second.astype(int)]
+
+    def sums(self, group: Ints, size: int, part: Sums | None = None, obligors: bool = True) -> Sums:
+        """`group` is each cell's place in the result, or −1 to leave it out. An obligor counts once in a group."""
+        place = np.where(group < 0, size, group)
+
+        def total(values: Array) -> Array:
+            return np.bincount(place, values, size + 1)[:size].astype(float)
+
+        amounts = part or {name: values + self.off_balance[name] for name, values in self.on_balance.items()}
+        sums = {name: total(values) for name, values in amounts.items()}
+        sums["count"], sums["obligors"] = total(self.count), np.zeros(size)
+        if obligors:
+            pairs = np.sort(self.shared[1] * (size + 1) + place[self.shared[0]])
+            repeats = pairs[1:][pairs[1:] == pairs[:-1]] % (size + 1)
+            sums["obligors"] = sums["count"] - np.bincount(repeats, minlength=size + 1)[:size]
+        return sums

@@ -1,0 +1,71 @@
+"""The regime that a run uses: the chosen one, with the user's overrides on record."""
+
+import difflib
+
+from lgd_core.capital import REGIMES, Regime
+from lgd_core.capital.regimes import PARAMETERS, Status
+from lgd_core.errors import LgdError
+from xladdin.cells import InputError
+from xladdin.jobs.report import Report
+from xladdin.tables.headers import Field, key
+
+OVERRIDE_FIELDS = (Field("parameter", "label", ("name",)), Field("value", "number"), Field("reason", "label"))
+_SETS_RWA = ("scaling", "pd_floor", "lgd_floor", "mortgage_rw", "sme_", "financial")
+
+
+def read_regime(report: Report) -> tuple[Regime, str]:
+    """Fills the Regime sheet. Also gives the overrides in one line."""
+    standard = REGIMES[report.request.settings["regime"]]
+    regime, reasons = _overridden(report, standard) if "overrides" in report.request.grids else (standard, {})
+    report.table(
+        "regime",
+        (
+            [
+                name,
+                regime[name],
+                v.number,
+                "OVERRIDDEN" if name in reasons else str(v.status),
+                reasons.get(name),
+                v.rule,
+                PARAMETERS[name][0],
+            ]
+            for name, v in standard.values.items()
+        ),
+    )
+    report.warnings += [
+        f"{name} is overridden: {regime[name]:.10g} in place of {standard[name]:.10g}. Reason: {reason}"
+        for name, reason in reasons.items()
+    ]
+    doubtful = [name for name, v in standard.values.items() if v.status != Status.confirmed and name not in reasons]
+    serious = [name for name in doubtful if name.startswith(_SETS_RWA)]
+    unconfirmed = sum(standard.values[name].status == Status.unconfirmed for name in serious)
+    (report.warnings if unconfirmed else report.notes).append(
+        f"Of the values that set RWA under {standard.title}, {unconfirmed} are unconfirmed and {len(serious) - unconfirmed} "
+        f"from a secondary source. So are {len(doubtful) - len(serious)} others. Check them on the Regime sheet before you file."
+    )
+    return regime, "; ".join(f"{name}={regime[name]:.10g}" for name in reasons)
+
+
+def _overridden(report: Report, standard: Regime) -> tuple[Regime, dict[str, str]]:
+    table = report.request.table("overrides", OVERRIDE_FIELDS, ["parameter", "value"])
+    table.refuse(table.problems)
+    report.account("overrides", table)
+    known = {key(name): name for name in PARAMETERS}
+    numbers: dict[str, float] = {}
+    reasons, places = {}, {}
+    rows = table.frame.reindex(columns=["parameter", "value", "reason"]).itertuples(index=False)
+    for record, (typed, number, reason) in enumerate(rows):
+        place = table.address("parameter", record)
+        if (name := known.get(key(typed))) is None:
+            close = difflib.get_close_matches(typed.casefold(), PARAMETERS, 1)
+            hint = f"Did you mean {close[0]}?" if close else "The Regime sheet lists them."
+            raise InputError(f'{place}: there is no parameter "{typed}". {hint}')
+        if name in numbers:
+            raise InputError(f"{place}: {name} is overridden twice. Keep one.")
+        numbers[name], places[name] = float(number), table.address("value", record)
+        reasons[name] = reason if isinstance(reason, str) else "None given"
+    try:
+        return standard.overridden(numbers), reasons
+    except LgdError as error:
+        culprit = next(word for word in str(error).rstrip(".").split() if word in places)
+        raise InputError(f"{places[culprit]}: {error}", "#NUM!") from None

@@ -1,0 +1,112 @@
+"""The Results sheet: one row for each exposure, with all that is needed to work its figures out again."""
+
+from typing import Any
+
+import numpy as np
+
+from lgd_core.capital import AssetClass, Weighted, asset_correlation
+from lgd_core.capital.regimes import COLLATERAL
+from lgd_core.domains import Array, Mask
+from xladdin.jobs.capital.cube import COREP_CLASSES, HKMA_CLASSES, OUTER_BANDS, OUTER_OF, PD_EDGES, Cube, band_label
+from xladdin.jobs.capital.exposures import Labels, Listed
+from xladdin.jobs.capital.returns import grade_labels
+from xladdin.jobs.layout import DECIMAL, FINE_PERCENT, MONEY, PERCENT, RATIO, YEAR, Col, Result
+from xladdin.jobs.report import Report
+from xladdin.tables.grid import Column
+
+_PD = "0.000%"
+_FLOORS = ("PD", "LGD", "mortgage RW")
+# The inputs keep the names of their fields, so that this sheet can be the next period's previous exposures.
+RESULTS = Result(
+    "results",
+    (
+        Col("row", "Row", YEAR, 9),
+        Col("loan_id", "Loan id", width=16),
+        Col("asset_class", "Asset class", width=16),
+        Col("pool", "Pool", width=18),
+        Col("band", "PD band (%)", width=17),
+        Col("ead", "EAD", MONEY, 15),
+        Col("pd_used", "PD used", _PD, 11),
+        Col("lgd_used", "LGD used", FINE_PERCENT, 11),
+        Col("floor", "Floor that bound", width=22),
+        Col("correlation", "Correlation", DECIMAL, 13),
+        Col("k", "K", "0.000000", 11),
+        Col("risk_weight", "Risk weight", FINE_PERCENT, 11),
+        Col("floor_add_on", "Mortgage floor add-on", MONEY),
+        Col("sme_relief", "SME factor relief", MONEY),
+        Col("rwa", "RWA", MONEY, 15),
+        Col("el", "Expected loss", MONEY),
+        Col("provision", "Provision", MONEY),
+        Col("standardised_rwa", "Standardised RWA", MONEY, 15),
+        Col("outer_band", "Basel PD band (%)", width=18),
+        Col("corep_class", "COREP class", width=22),
+        Col("corep_grade", "C 08.02 row", width=20),
+        Col("hkma_class", "HKMA class", width=25),
+        Col("obligor_id", "Obligor id", width=16),
+        Col("pd", "PD", _PD, 11),
+        Col("lgd", "LGD", FINE_PERCENT, 10),
+        Col("lgd_source", "LGD from", width=13),
+        Col("elbe", "ELBE", FINE_PERCENT, 10),
+        Col("drawn", "Drawn", MONEY, 15),
+        Col("undrawn", "Undrawn", MONEY, 15),
+        Col("off_balance_ead", "Off-balance EAD", MONEY, 15),
+        Col("maturity", "Maturity", RATIO, 11),
+        Col("turnover", "Turnover", RATIO, 11),
+        Col("sme", "SME", width=8),
+        Col("large_financial", "Large financial", width=11),
+        Col("secured_share", "Secured share", PERCENT, 11),
+        Col("collateral", "Collateral", width=15),
+        Col("ltv", "LTV", PERCENT, 9),
+    ),
+    per_row=True,
+    filtered=True,
+)
+
+
+def _named(codes: Any, names: Any) -> Column:
+    return Labels(np.asarray(codes, dtype=np.intp), list(names)).column()
+
+
+def bound(weighted: Weighted) -> tuple[Mask, Mask, Mask]:
+    """Where the PD floor, the LGD floor and the mortgage risk-weight floor have raised a figure."""
+    return weighted.own.pd > weighted.exposures.pd, weighted.own.lgd > weighted.exposures.lgd, weighted.floor_add_on > 0
+
+
+def add_results(
+    report: Report, listed: Listed, weighted: Weighted, cube: Cube, standardised: Array, source: str
+) -> None:
+    e, own, table = weighted.exposures, weighted.own, listed.table
+    floors = [", ".join(name for bit, name in enumerate(_FLOORS) if code >> bit & 1) or "none" for code in range(8)]
+    correlation = asset_correlation(own.pd, e.asset_class, own.turnover, own.large_financial)
+    band = cube.band[cube.cell]
+    columns = {
+        "row": table.grid.top + table.rows[listed.used] + 1,
+        **{name: listed.given(name) for name in ("loan_id", "obligor_id")},
+        **{name: getattr(e, name) for name in ("ead", "pd", "lgd", "elbe", "drawn", "provision", "turnover", "ltv")},
+        **{name: getattr(weighted, name) for name in ("floor_add_on", "sme_relief", "rwa", "el")},
+        **{name: _named(getattr(e, name), ("no", "yes")) for name in ("sme", "large_financial")},
+        "asset_class": _named(e.asset_class, AssetClass.__members__),
+        "pool": listed.pool.column(),
+        "band": _named(band, (band_label(i, i + 1) for i in range(len(PD_EDGES)))),
+        "outer_band": _named(OUTER_OF[band], (band_label(*outer) for outer in OUTER_BANDS)),
+        "corep_class": _named(cube.corep_class[cube.cell], COREP_CLASSES),
+        "corep_grade": grade_labels(listed, cube).take(cube.cell).column(),
+        "hkma_class": _named(cube.hkma_class[cube.cell], HKMA_CLASSES),
+        "pd_used": own.pd,
+        "lgd_used": own.lgd,
+        "floor": _named(sum(rows * 2**bit for bit, rows in enumerate(bound(weighted))), floors),
+        "correlation": np.where(e.defaulted, np.nan, correlation),
+        "k": own.risk_weight / 12.5,
+        "risk_weight": own.risk_weight,
+        "standardised_rwa": standardised,
+        "lgd_source": _named(listed.lgd_supplied, ("exposures", source)),
+        "undrawn": listed.undrawn,
+        "off_balance_ead": listed.off_ead,
+        "maturity": np.where(e.asset_class == int(AssetClass.corporate), e.maturity, np.nan),
+        "secured_share": listed.given("secured_share"),
+        "collateral": _named(
+            np.where((e.secured_share > 0) & (e.asset_class >= int(AssetClass.other_retail)), e.collateral, -1),
+            COLLATERAL,
+        ),
+    }
+    report.columns(RESULTS.name, *(columns[column.key] for column in RESULTS.columns))

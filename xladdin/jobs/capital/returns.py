@@ -1,0 +1,111 @@
+"""Fill the totals and the forms from the cube."""
+
+import numpy as np
+
+from lgd_core.capital import AssetClass
+from lgd_core.domains import Ints
+from xladdin.jobs.capital import layouts
+from xladdin.jobs.capital.cube import (
+    COREP_CLASSES,
+    DEFAULT_BAND,
+    HKMA_CLASSES,
+    OUTER_BANDS,
+    OUTER_OF,
+    PD_EDGES,
+    PORTFOLIOS,
+    Cube,
+    Sums,
+    band_label,
+)
+from xladdin.jobs.capital.exposures import Labels, Listed
+from xladdin.jobs.report import Report
+
+NO_POOL = "(no pool)"
+
+
+def pool_labels(listed: Listed, cube: Cube) -> Labels:
+    return Labels(np.where(cube.pool < 0, len(listed.pool.names), cube.pool), [*listed.pool.names, NO_POOL])
+
+
+def grade_labels(listed: Listed, cube: Cube) -> Labels:
+    """Each cell's row in C 08.02: its grade, or else its pool, or else its PD band. Defaults have one row."""
+    grades, pools = listed.grade.names, listed.pool.names
+    bands = [f"PD {band_label(band, band + 1)}" for band in range(DEFAULT_BAND)]
+    names = [*grades, *pools, *bands, "Default (PD 100%)"]
+    codes = np.select(
+        [cube.band == DEFAULT_BAND, cube.grade >= 0, cube.pool >= 0],
+        [len(names) - 1, cube.grade, len(grades) + cube.pool],
+        len(grades) + len(pools) + cube.band,
+    )
+    first: dict[str, int] = {}
+    return Labels(np.array([first.setdefault(name, i) for i, name in enumerate(names)])[codes], names)
+
+
+def _listing(cube: Cube, classes: Ints, labels: Labels, split: bool) -> tuple[Ints, Sums]:
+    """A row for each class and label, in order of PD: a cell of each row, and the sums. `split` sets defaults apart."""
+    defaulted = (cube.band == DEFAULT_BAND) & split
+    inside = np.flatnonzero(classes >= 0)
+    keys = ((classes * len(labels.names) + labels.codes) * 2 + defaulted)[inside]
+    _, first, rows = np.unique(keys, return_index=True, return_inverse=True)
+    example, group = inside[first], np.full(len(classes), -1)
+    group[inside] = rows
+    sums = cube.sums(group, len(example), obligors=split)
+    sums["lowest_pd"], sums["highest_pd"] = np.ones(len(example)), np.zeros(len(example))
+    np.minimum.at(sums["lowest_pd"], rows, cube.lowest_pd[inside])
+    np.maximum.at(sums["highest_pd"], rows, cube.highest_pd[inside])
+    mean_pd = np.divide(sums["pd_ead"], sums["ead"], out=sums["lowest_pd"].copy(), where=sums["ead"] > 0)
+    order = np.lexsort((mean_pd.round(12), defaulted[example], classes[example]))
+    return example[order], {name: values[order] for name, values in sums.items()}
+
+
+def _by_class(classes: Ints, sums: Sums, size: int) -> Sums:
+    return {
+        name: np.bincount(classes, v, size).astype(float) for name, v in sums.items() if not name.endswith("est_pd")
+    }
+
+
+def add_totals(report: Report, listed: Listed, cube: Cube) -> None:
+    layouts.TOTALS.fill(report, cube.sums(np.zeros_like(cube.band), 1, obligors=False))
+    layouts.BY_CLASS.fill(report, cube.sums(cube.asset_class, len(AssetClass), obligors=False))
+    pools = pool_labels(listed, cube)
+    cells, sums = _listing(cube, cube.asset_class, pools, split=False)
+    classes = Labels(cube.asset_class[cells], list(AssetClass.__members__))
+    layouts.BY_POOL.fill_list(report, [classes.column(), pools.take(cells).column()], sums)
+
+
+def add_forms(report: Report, listed: Listed, cube: Cube, unit: float) -> None:
+    outer = cube.portfolio * len(OUTER_BANDS) + OUTER_OF[cube.band]
+    layouts.CR6_BASEL.fill(report, cube.sums(outer, len(PORTFOLIOS) * len(OUTER_BANDS)), unit)
+    banded = cube.sums(cube.corep_class * len(PD_EDGES) + cube.band, len(COREP_CLASSES) * len(PD_EDGES))
+    layouts.CR6_EU.fill(report, banded, unit)
+    layouts.C0803.fill(report, banded, unit)
+    _add_corep(report, listed, cube, unit)
+    _add_hkma(report, listed, cube, unit)
+
+
+def _add_corep(report: Report, listed: Listed, cube: Cube, unit: float) -> None:
+    classes, size, grades = cube.corep_class, len(COREP_CLASSES), grade_labels(listed, cube)
+    cells, sums = _listing(cube, classes, grades, split=True)
+    names = Labels(classes[cells], list(COREP_CLASSES))
+    graded = _by_class(names.codes, sums, size)
+    corporate = cube.asset_class[cells] == int(AssetClass.corporate)
+    sums["maturity_ead"] = np.where(corporate, sums["maturity_ead"], np.nan)
+    layouts.C0802.fill_list(report, [names.column(), grades.take(cells).column()], sums, unit)
+    layouts.C0802_TOTALS.fill(report, graded, unit)
+    rows = {
+        "0015": cube.sums(np.where(cube.relieved, classes, -1), size, obligors=False),
+        "0020": cube.sums(classes, size, cube.on_balance, obligors=False),
+        "0030": cube.sums(classes, size, cube.off_balance, obligors=False),
+        "0070": cube.sums(classes, size, obligors=False) | {"obligors": graded["obligors"]},
+    }
+    groups = {name: np.concatenate([rows[code][name] for code in layouts.C0801_GROUPS]) for name in graded}
+    layouts.C0801.fill(report, groups, unit)
+
+
+def _add_hkma(report: Report, listed: Listed, cube: Cube, unit: float) -> None:
+    pools = pool_labels(listed, cube)
+    cells, sums = _listing(cube, cube.hkma_class, pools, split=True)
+    names = Labels(cube.hkma_class[cells], list(HKMA_CLASSES))
+    defaulted = Labels((cube.band[cells] == DEFAULT_BAND).astype(np.intp), ["no", "yes"])
+    layouts.HKMA.fill_list(report, [names.column(), pools.take(cells).column(), defaulted.column()], sums, unit)
+    layouts.HKMA_TOTALS.fill(report, _by_class(names.codes, sums, len(HKMA_CLASSES)), unit)

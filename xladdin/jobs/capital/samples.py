@@ -1,0 +1,31 @@
+"""The simulated bank's book, today and a year before."""
+
+import numpy as np
+import pandas as pd
+
+from xladdin.jobs import bank
+from xladdin.tables.grid import Grid, as_grid
+
+
+def previous_exposures() -> pd.DataFrame:
+    """A year ago the balances were higher, the PDs lower, and most of today's defaults were performing."""
+    rng = np.random.default_rng(5)
+    today = bank.exposures().loc[:, :"turnover"].drop(columns=["provision", "ltv"])  # type: ignore[misc]
+    closed = today.iloc[7::16].assign(loan_id=lambda loans: loans["loan_id"].str.replace("SIM-E", "SIM-X"))
+    book = pd.concat([today[rng.random(len(today)) > 0.08], closed], ignore_index=True)
+    count = len(book)
+    defaulted = (book["pd"] == 1) & (rng.random(count) < 0.4)
+    drifted = (book["pd"].where(book["pd"] < 1, 0.08) * np.exp(rng.normal(-0.08, 0.2, count))).clip(upper=0.6)
+    return book.assign(
+        pd=drifted.round(5).mask(defaulted, 1.0),
+        lgd=(book["lgd"] * rng.uniform(0.97, 1.09, count)).round(3),
+        drawn=(book["drawn"] * rng.uniform(0.99, 1.06, count)).round(),
+        elbe=book["elbe"].where(defaulted),
+    )
+
+
+def samples() -> dict[str, Grid]:
+    return {
+        "exposures": as_grid(bank.exposures(), "Exposures"),
+        "previous": as_grid(previous_exposures(), "Previous exposures"),
+    }

@@ -1,0 +1,135 @@
+"""The result sheets of the `capital` template."""
+
+from dataclasses import replace
+
+from lgd_core.capital.regimes import PARAMETERS
+from xladdin.jobs.capital import checks, layouts
+from xladdin.jobs.capital.book_tables import COMPARISON, COVER, FLOOR, MOVEMENT
+from xladdin.jobs.capital.form import Form
+from xladdin.jobs.capital.results import RESULTS
+from xladdin.jobs.capital.summary import CHECKS_ROW, FORM_CAPTION_ROW, MESSAGES, SUMMARY, WHOLE_CAPTION_ROW
+from xladdin.jobs.capital.ties import TIES
+from xladdin.jobs.layout import DATE, TEXT, WRAPPED, Col, Result, Sheet
+from xladdin.jobs.report import COMMON_SHEETS
+
+ROLES = ("Prepared by", "Reviewed by", "Approved by")
+_WHOLE, _IN_UNITS = (SUMMARY.corner("Summary").cell(1 + row, 1) for row in (WHOLE_CAPTION_ROW, FORM_CAPTION_ROW))
+_COREP = "Layout: COREP before CRR3, from a secondary source. UNCONFIRMED for CRR3 (Regulation 2024/3117), and not the UK's OF form."
+_VALUE = "#,##0.0000"
+_REGIME = Result(
+    "regime",
+    (
+        Col("parameter", "Parameter", width=27),
+        Col("value", "Value used", _VALUE, 15),
+        Col("standard", "The regime's value", _VALUE, 15),
+        Col("status", "Status", width=18),
+        Col("reason", "Reason for the override", WRAPPED, 26),
+        Col("rule", "Rule", WRAPPED, 50),
+        Col("meaning", "Meaning", WRAPPED, 70),
+    ),
+    "A6",
+    len(PARAMETERS),
+    alarm="OVERRIDDEN",
+)
+_SIGN_OFF = Result(
+    "sign_off",
+    (
+        Col("role", "Role", width=16),
+        Col("name", "Name", TEXT, 32),
+        Col("date", "Date", DATE, 14),
+        Col("signature", "Signature", TEXT, 32),
+        Col("comment", "Comment", WRAPPED, 50),
+    ),
+    "A6",
+    len(ROLES),
+    boxed=("name", "date", "signature", "comment"),
+)
+
+
+def _form(name: str, title: str, layout: str, *forms: Form, freeze: str = "") -> Sheet:
+    return Sheet(
+        name, layout, tuple(form.result for form in forms), title=f"{name}: {title}", caption=_IN_UNITS, freeze=freeze
+    )
+
+
+SHEETS = (
+    Sheet(
+        "Summary",
+        "IRB capital in brief, in whole currency units. Read the warnings before you file.",
+        (replace(SUMMARY, formulas={(CHECKS_ROW, 1): checks.VERDICT}, bold_rows=(0,), alarm=checks.FAILS), MESSAGES),
+    ),
+    Sheet(
+        "Totals",
+        "Means are weighted by EAD, after the floors, and include defaults.",
+        tuple(form.result for form in (layouts.TOTALS, layouts.BY_CLASS, layouts.BY_POOL)),
+        caption=_WHOLE,
+    ),
+    Sheet(
+        "Results",
+        "Each exposure, in whole currency units. RWA = risk weight × EAD + add-on + relief. Filter by class and band to trace a cell of a form.",
+        (RESULTS,),
+        freeze="C6",
+    ),
+    _form(
+        "CR6 Basel",
+        "IRB exposures by portfolio and PD range",
+        "Layout: Basel Pillar 3 (DIS40), with the columns of a June 2025 disclosure. The column letters and the bands are UNCONFIRMED.",
+        layouts.CR6_BASEL,
+    ),
+    _form(
+        "CR6 EU",
+        "IRB exposures by class and PD range",
+        "Layout: the UK's Basel 3.1 CR6, from a secondary source, with the row codes of C 08.03. That the EU's matches it is UNCONFIRMED.",
+        layouts.CR6_EU,
+    ),
+    _form("C 08.01", "IRB own funds requirements", _COREP, layouts.C0801, freeze="D7"),
+    _form("C 08.02", "by grade or pool", _COREP, layouts.C0802_TOTALS, layouts.C0802, freeze="C7"),
+    _form("C 08.03", "by PD range", _COREP, layouts.C0803),
+    _form(
+        "HKMA retail",
+        "IRB retail exposures by pool",
+        "Layout: after form IRB_RETAIL of MA(BS)3 Part IIIc. UNCONFIRMED throughout: it has not been compared with the form of March 2025 or any other.",
+        layouts.HKMA_TOTALS,
+        layouts.HKMA,
+    ),
+    Sheet(
+        "EL and provisions",
+        "Unless the regime allows it, excess provisions on defaults do not cover a shortfall on performing exposures.",
+        (COMPARISON, COVER),
+        caption=_WHOLE,
+    ),
+    Sheet(
+        "Output floor",
+        "Indicative only: the floor applies to the whole bank, and this is the floor of these exposures alone.",
+        (FLOOR,),
+        caption=_WHOLE,
+    ),
+    Sheet(
+        "Movement", "The change in RWA since the previous exposures, if they are given.", (MOVEMENT,), caption=_WHOLE
+    ),
+    Sheet(
+        "Checks",
+        "Live formulas, in whole currency units. A check is not tested if its table or column is not given. The rule ids are from a secondary source.",
+        (checks.TABLE,),
+        caption=_WHOLE,
+    ),
+    Sheet(
+        "Input sums",
+        "Live sums of the Exposures sheet, for the checks. Column 0 means that there is none.",
+        (TIES,),
+        caption=_WHOLE,
+    ),
+    Sheet(
+        "Regime",
+        "Every value that the run used. To change one, name it on the Overrides sheet and refit. Rates are fractions.",
+        (_REGIME,),
+        caption=_WHOLE,
+    ),
+    Sheet(
+        "Sign-off",
+        "For the last run on the Run log sheet. A refit clears these fields, since the figures may change: keep a copy of what you sign.",
+        (_SIGN_OFF,),
+        caption=_WHOLE,
+    ),
+    *COMMON_SHEETS,
+)

@@ -1,0 +1,179 @@
+"""LGDs and provisions that come from the other templates."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from lgd_core.capital import AssetClass
+from lgd_core.domains import Array, Mask
+from lgd_core.errors import RowProblem
+from lgd_core.regression.terms import level_key
+from xladdin.cells import InputError
+from xladdin.jobs.capital.exposures import COUNTRY, LOAN_ID, POOL, PROVISION, ExposureReading, Reading, Supplied
+from xladdin.jobs.model.scoring import model_from
+from xladdin.jobs.report import Report
+from xladdin.tables.grid import Column, Grid
+from xladdin.tables.headers import Field, key
+from xladdin.tables.loans import read_for_scoring, read_index, regions_of, score
+from xladdin.tables.model_table import to_rows
+from xladdin.tables.records import Table
+
+POOL_FIELDS = (POOL, Field("final_lgd", "number", ("lgd",), (0, 2)), COUNTRY)
+PROVISION_FIELDS = (LOAN_ID, PROVISION)
+
+
+def lgd_source(report: Report) -> str:
+    request = report.request
+    source, given = request.settings["lgd_source"], [name for name in ("pool_lgds", "model") if name in request.grids]
+    if source == "auto" and len(given) > 1:
+        raise InputError("Both pool LGDs and a model are given. Set lgd_source to pool_lgds or model.")
+    if source not in ("auto", "exposures", *given):
+        raise InputError(f"lgd_source is {source}, but there is no {source} table.")
+    source = next(iter(given), "exposures") if source == "auto" else source
+    report.notes += [f"The {name} table is not used, since lgd_source is {source}." for name in given if name != source]
+    return source
+
+
+def supply(reading: ExposureReading, source: str) -> Supplied:
+    # The LGD of a loan in default is an estimate of its own, so it stands wherever it is given.
+    open_to = ~((reading.pd == 1) & ~np.isnan(reading.numbers("lgd")))
+    lgd = (
+        {"pool_lgds": _from_pools, "model": _from_model}[source](reading, open_to) if source != "exposures" else np.nan
+    )
+    return Supplied(lgd, _provisions(reading) if "provisions" in reading.report.request.grids else np.nan)
+
+
+def _keys(table: Table, names: list[str]) -> "pd.Series[str]":
+    parts = []
+    for name in names:
+        labels = Reading(table).labels(name)
+        parts.append(pd.Series(np.array([*map(level_key, labels.names), ""], dtype=object)[labels.codes]))
+    return parts[0] if len(parts) == 1 else parts[0] + "\n" + parts[1]
+
+
+def _from_pools(reading: ExposureReading, open_to: Mask) -> Array:
+    report, exposures = reading.report, reading.table
+    pools = report.request.table("pool_lgds", POOL_FIELDS, ["pool", "final_lgd"])
+    pools.refuse(pools.problems)
+    if "pool" not in exposures.frame:
+        raise InputError(
+            f"{exposures.grid.place} has no column pool, which the pool LGDs need. Add it, or map one to it."
+        )
+    by_country = all("country" in table.frame and table.frame["country"].notna().any() for table in (pools, exposures))
+    names = ["pool", "country"] if by_country else ["pool"]
+    keys = _keys(pools, names)
+    if (repeated := keys.duplicated().to_numpy()).any():
+        hint = ". Give the exposures a country column" * ("country" in pools.frame and not by_country)
+        pools.refuse([RowProblem("pool", f"which an earlier row has too{hint}", repeated)])
+    report.account("pool_lgds", pools)
+    place = pd.Index(keys).get_indexer(pd.Index(_keys(exposures, names)))
+    if (place < 0).all():
+        raise InputError(
+            f"No exposure is in a pool of {pools.grid.place}, such as {', '.join(pools.frame['pool'][:5])}. Use the same names in both."
+        )
+    if len(unused := np.setdiff1d(np.arange(len(pools)), place)):
+        report.warnings.append(
+            f"No exposure is in these pools of {pools.grid.place}: {', '.join(pools.frame['pool'][unused[:10]])}."
+        )
+    if (missed := (place < 0) & np.isin(reading.asset_class, reading.asset_class[place >= 0])).any():
+        reason = "which has no pool LGD, though others of its class do. The exposure keeps its own lgd"
+        report.warnings.append(exposures.describe(RowProblem("pool", reason, missed)))
+    return np.where(open_to, np.append(pools.frame["final_lgd"].to_numpy(), np.nan)[place], np.nan)
+
+
+def _without_ltv(table: Table) -> Grid:
+    """To a model, ltv is the ratio at origination. Among exposures it is today's, so the model must not see it."""
+    source = table.sources.get("ltv")
+    if source is None or not key(source.title).startswith("ltv") or key(source.title).startswith("ltvat"):
+        return table.grid
+    columns = list(table.grid.columns)
+    old = columns[source.index]
+    codes = old.codes.copy()
+    codes[table.header_row] = len(old.others)
+    columns[source.index] = Column(old.numbers, codes, [*old.others, "ratio for the output floor"])
+    return replace(table.grid, columns=tuple(columns))
+
+
+def _from_model(reading: ExposureReading, open_to: Mask) -> Array:
+    """Each mortgage is scored as if it defaulted on the reporting date, owing its EAD."""
+    report, request = reading.report, reading.report.request
+    model = model_from(request.grids["model"])
+    report.account("model", _as_table(to_rows(model), request.grids["model"]))
+    del report.tidied["model"]
+    wanted = open_to & (reading.asset_class == int(AssetClass.mortgage))
+    if not wanted.any():
+        raise InputError(f"The model scores mortgages, and {reading.table.grid.place} has none that needs an LGD.")
+    options = request.options("exposures")
+    options = replace(options, mapping={name: title for name, title in options.mapping.items() if name != "ltv"})
+    loans = read_for_scoring(_without_ltv(reading.table), model, options)
+    if not np.array_equal(loans.rows, reading.table.rows):
+        raise InputError(
+            f"{loans.grid.place}: its rows of data are unclear. Keep one header row, and no totals or notes."
+        )
+    worked_out: dict[str, object] = {"balance_at_default": reading.ead}
+    if date := request.settings["reporting_date"]:
+        worked_out["default_date"] = np.full(len(loans), np.datetime64(date, "s"))
+    loans = replace(
+        loans,
+        frame=loans.frame.assign(**worked_out),  # type: ignore[arg-type]
+        sources={name: source for name, source in loans.sources.items() if name not in worked_out},
+        problems=tuple(problem for problem in loans.problems if problem.column not in worked_out),
+    )
+    index = None
+    if "hpi" in request.grids:
+        index = read_index(request.grids["hpi"], request.options("hpi"), regions_of(loans))
+        report.account_series("hpi", index.table, index.columns, index.prices.index, index.faults)
+    try:
+        scores, problems = score(model, loans, index)
+    except InputError as error:
+        raise InputError(
+            f"{error} Here default_date is the reporting_date setting, and the model's ltv is a column original_ltv."
+        ) from None
+    # The model's columns join the table, so that a fault in one is named by its cell and the fingerprint covers it.
+    more = {name: source for name, source in loans.sources.items() if name not in reading.table.sources}
+    frame = reading.table.frame.assign(**{name: loans.frame[name] for name in more})
+    reading.table = replace(reading.table, frame=frame, sources={**reading.table.sources, **more})
+    lgd = np.where(wanted, scores.table["predicted_lgd"].to_numpy(), np.nan)
+    nothing_owed = wanted & (reading.ead == 0)
+    lgd[nothing_owed & np.isnan(lgd)] = 0.0
+    for problem in problems:
+        reading.fault(problem.column, problem.reason, problem.rows & wanted & ~nothing_owed)
+    reading.fault("asset_class", "and the model gives it an LGD outside 0 to 2", (lgd < 0) | (lgd > 2))
+    report.notes += [
+        loans.describe(replace(assumption, rows=assumption.rows & wanted))
+        for assumption in scores.assumptions
+        if (assumption.rows & wanted).any()
+    ]
+    report.warnings.append(
+        "The model's LGDs are at the house prices of the index, with no downturn and no margin of conservatism. "
+        "Capital needs both: give a downturn index, or the downturn template's pool LGDs."
+    )
+    return lgd
+
+
+def _as_table(rows: list[list[object]], grid: Grid) -> Table:
+    """A model's terms as a table, so that they count in the run's fingerprint."""
+    frame = pd.DataFrame({"term": pd.Series([repr(row) for row in rows[1:]], dtype=object)})
+    return Table(grid, 0, (), np.arange(len(frame)), frame, {}, (), {})
+
+
+def _provisions(reading: ExposureReading) -> Array:
+    report, exposures = reading.report, reading.table
+    table = report.request.table("provisions", PROVISION_FIELDS, ["loan_id", "provision"])
+    own = Reading(table, list(table.problems))
+    own.refuse_repeats("loan_id")
+    own.fault("provision", "but it cannot be negative", own.numbers("provision") < 0)
+    table.refuse(own.problems)
+    if "loan_id" not in exposures.frame:
+        raise InputError(
+            f"{exposures.grid.place} has no column loan_id, which the provisions need. Add it, or map one to it."
+        )
+    place = pd.Index(table.frame["loan_id"]).get_indexer(pd.Index(exposures.frame["loan_id"]))
+    stray = ~np.isin(np.arange(len(table)), place)
+    unmatched = RowProblem("loan_id", "not among the exposures", stray)
+    report.account("provisions", table, [unmatched], own.numbers("provision"))
+    if (place < 0).any():
+        reason = f"which is not in {table.grid.place}. It keeps its own provision, or has none"
+        report.warnings.append(exposures.describe(RowProblem("loan_id", reason, place < 0)))
+    return np.append(own.numbers("provision"), np.nan)[place]
