@@ -125,8 +125,8 @@ def _sme_relief(regime: Regime, exposures: Exposures, rwa: Array) -> Array:
     """
     low, high, limit = regime["sme_factor"], regime["sme_factor_above"], regime["sme_factor_limit"]
     relief = np.zeros(len(rwa))
-    rows = np.flatnonzero(exposures.sme & ~exposures.defaulted) if (low, high) != (1, 1) else []
-    if len(rows):
+    if (low, high) != (1, 1):
+        rows = np.flatnonzero(exposures.sme & ~exposures.defaulted)
         on_homes = exposures.drawn * (exposures.asset_class == int(AssetClass.mortgage))
         other, homes = (
             np.bincount(exposures.obligor, amounts)[exposures.obligor[rows]]

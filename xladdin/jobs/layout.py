@@ -105,3 +105,5 @@ class Sheet:
     """The address of a result cell whose text this sheet repeats in A4."""
     freeze: str = ""
     """The first cell that scrolls. Left out, a sheet with one table freezes its header."""
+    pages_wide: int = 1
+    """A sheet that prints on more pages across repeats its first two columns on each."""

@@ -78,10 +78,8 @@ def _refuse_stale(template: Template) -> Iterator[str]:
     """Stop unless the results belong to the workbook's inputs. Gives a warning if a check fails."""
     stored = template.current("input_check", "checks")
     sums = stored.get("input_check")
-    rows = [column.take(slice(1, None)) for column in sums.columns] if sums else []
-    status = freshness.status(template.job, rows, template.inputs()) if sums and sums.height > 1 else freshness.NOT_RUN
-    if rows and rows[0][0] is None:
-        status = freshness.NOT_RUN
+    rows = [column.take(slice(1, None)) for column in sums.columns] if sums and sums.columns[0].filled[1:].any() else []
+    status = freshness.status(template.job, rows, template.inputs())
     if status != freshness.CURRENT:
         raise InputError(f"{status} Then fill the form.")
     if "checks" in stored and (failed := sum("FAILS" in row for row in stored["checks"].rows())):

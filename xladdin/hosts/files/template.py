@@ -182,6 +182,9 @@ def _result_sheet(new: NewBook, request: Request, spec: Sheet, inputs: Mapping[s
         sheet.repeat_rows(corner.top)
     if spec.freeze:
         sheet.freeze_panes(spec.freeze)
+    if spec.pages_wide > 1:
+        sheet.fit_to_pages(spec.pages_wide, 0)
+        sheet.repeat_columns(0, 1)
     if spec.caption:  # the format hides the 0 that a reference to a blank cell gives
         sheet.write_formula("A4", f"={spec.caption}", new.format(bold=True, num_format=";;;@"), "")
     for chart in spec.charts:

@@ -11,17 +11,12 @@ from xladdin.jobs.capital.sheets import SHEETS
 from xladdin.jobs.capital.sources import POOL_FIELDS, PROVISION_FIELDS
 from xladdin.jobs.declare import Input, Job
 from xladdin.jobs.settings import READING, Setting, choice, max_set_aside
-from xladdin.tables.grid import Grid
-from xladdin.tables.headers import Field, find_header
+from xladdin.tables.headers import Field
 from xladdin.tables.loans import HPI_FIELDS, looks_like_series
 
 
 def _names(fields: tuple[Field, ...]) -> tuple[str, ...]:
     return tuple(field.name for field in fields)
-
-
-def _has_final_lgd(grid: Grid) -> bool:
-    return find_header(grid, [Field("final_lgd", "number")], {}) is not None
 
 
 _TABLES = (
@@ -51,10 +46,9 @@ _TABLES = (
     ),
     Input(
         "pool_lgds",
-        "Pool LGDs",
+        "Final LGD",
         "Optional: an LGD for each pool, such as the downturn template's Final LGD sheet.",
         _names(POOL_FIELDS),
-        recognise=_has_final_lgd,
         header=("pool", "final_lgd"),
     ),
     Input("model", "Model", "Optional: a fitted model table, to score the mortgages.", ("model",), checked_columns=10),

@@ -21,8 +21,13 @@ _FLOOR_ITEMS = {
     "RWA after the floor": "The higher of the modelled RWA and the floor.",
     "Add-on": "Indicative. It is on none of the forms.",
 }
-_COVER_ITEMS = dict.fromkeys(
-    ("Shortfall", "Off CET1 (Basel II: Tier 1)", "Off Tier 2", "Excess", "Cap on the excess", "Added to Tier 2"), ""
+_COVER_ITEMS = (
+    "Shortfall",
+    "Off CET1 (Basel II: Tier 1)",
+    "Off Tier 2",
+    "Excess",
+    "Cap on the excess",
+    "Added to Tier 2",
 )
 _STEPS = {
     "Opening RWA": "The previous exposures, under today's regime and overrides.",
@@ -61,8 +66,7 @@ COVER = Result("capital_effect", _COLUMNS[:2], "A12", len(_COVER_ITEMS), "Effect
 
 
 def _fill(report: Report, result: Result, items: Mapping[str, str], values: tuple[float, ...]) -> None:
-    columns = (list(items), np.array(values), list(items.values()))
-    report.columns(result.name, *columns[: len(result.columns)])
+    report.columns(result.name, list(items), np.array(values), list(items.values()))
 
 
 def add_floor(report: Report, weighted: Weighted, standardised: Array) -> OutputFloor:
@@ -85,7 +89,7 @@ def add_cover(report: Report, weighted: Weighted) -> Cover:
     columns = (np.append(values, np.sum(values)) for values in (el, provision, [general, 0], difference))
     report.columns(COMPARISON.name, ["Performing", "Defaulted", "Total"], *columns)
     cover = provision_cover(weighted.regime, float(difference[0]), float(difference[1]), float(weighted.rwa.sum()))
-    _fill(report, COVER, _COVER_ITEMS, astuple(cover))
+    report.columns(COVER.name, _COVER_ITEMS, np.array(astuple(cover)))
     if not provision.any() and not general:
         report.notes.append("No provisions are given, so all of the expected loss shows as a shortfall.")
     return cover

@@ -222,9 +222,7 @@ TABLE = Result(
     alarm=FAILS,
 )
 _FAILED, _PASSED = (f'COUNTIF({Placed("Checks", TABLE).cells("result").text},"{word}")' for word in (FAILS, PASSES))
-VERDICT = (
-    f'IF({_FAILED}>0,"{FAILS}: "&{_FAILED}&" of {len(CHECKS)}",{_PASSED}&" of {len(CHECKS)} pass, and none fails")'
-)
+VERDICT = f'IF({_FAILED}>0,"{FAILS}: "&{_FAILED}&" of {len(CHECKS)}",{_PASSED}&" pass, and "&({len(CHECKS)}-{_PASSED})&" are not tested")'
 
 
 def add_checks(report: Report) -> str:
@@ -244,4 +242,6 @@ def add_checks(report: Report) -> str:
         rows.append([number, result, check.sheet, check.text, float(found), float(expected), tolerance, check.rule])
     report.table(TABLE.name, rows)
     failed, passed = (sum(row[1] == word for row in rows) for word in (FAILS, PASSES))
-    return f"{FAILS}: {failed} of {len(CHECKS)}" if failed else f"{passed} of {len(CHECKS)} pass, and none fails"
+    return (
+        f"{FAILS}: {failed} of {len(CHECKS)}" if failed else f"{passed} pass, and {len(CHECKS) - passed} are not tested"
+    )

@@ -75,7 +75,7 @@ class Cube:
         relieved = (
             e.sme & ~e.defaulted & ((weighted.regime["sme_factor"], weighted.regime["sme_factor_above"]) != (1, 1))
         )
-        dimensions = (
+        dimensions: tuple[Any, ...] = (
             e.asset_class,
             pd_band(e.pd),
             listed.pool.codes,

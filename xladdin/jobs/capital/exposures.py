@@ -20,6 +20,7 @@ from xladdin.tables.headers import Field, find_header, key
 from xladdin.tables.loans import LOAN_FIELDS
 from xladdin.tables.records import Table
 
+LARGEST = 1e18
 LOAN_ID = next(own for own in LOAN_FIELDS if own.name == "loan_id")
 POOL = Field("pool", "label", ("segment", "pool_id", "pool_name"))
 COUNTRY = Field("country", "label")
@@ -166,7 +167,7 @@ class ExposureReading(Reading):
         for amount in ("ead", "drawn", "undrawn", "provision", "turnover", "maturity"):
             self.fault(amount, "but it cannot be negative", self.numbers(amount) < 0)
         for amount in ("ead", "drawn", "undrawn", "provision"):
-            self.fault(amount, "too large to be an amount", self.numbers(amount) > 1e18)
+            self.fault(amount, "too large to be an amount", self.numbers(amount) > LARGEST)
         self.fault("maturity", f"but it is in years, and at most {YEARS.high:g}", self.numbers("maturity") > YEARS.high)
         self.pd = self._pd()
         self.ead, self.drawn, self.undrawn, self.off_ead = self._amounts()
@@ -289,6 +290,11 @@ class ExposureReading(Reading):
     def _remark(self, used: Mask) -> None:
         """What is allowed, but may not be meant."""
         table, report = self.table, self.report
+        if table.skipped:
+            row, what = min(table.skipped.items())
+            report.notes.append(
+                f"{table.grid.address(row, 0)}: this row is not an exposure, but {what}. The Set aside sheet lists all such rows."
+            )
         corporate = self.asset_class == int(AssetClass.corporate)
         if count := int((used & corporate & np.isnan(self.numbers("maturity"))).sum()):
             report.notes.append(f"Corporate {self.name} with no maturity are given 2.5 years: {count:,} of them.")

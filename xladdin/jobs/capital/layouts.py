@@ -124,7 +124,7 @@ def _untold(**headers: str) -> list[Figure]:
 
 
 C0803 = Form(
-    "c0803",
+    "corep_0803",
     (_CLASS, _ROW, _BAND),
     _coded(
         amount("c0010", "On-balance", "drawn"),
@@ -217,7 +217,7 @@ def _c0801_lines() -> tuple[Line, ...]:
 
 
 _SIGNS = "Columns marked (-) are negative. Credit risk mitigation, counterparty risk and slotting are not covered, and stay blank."
-C0801 = Form("c0801", (_CLASS, _ROW, Col("item", "Item", width=28)), _C08_FIGURES, _c0801_lines(), heading=_SIGNS)
+C0801 = Form("corep_0801", (_CLASS, _ROW, Col("item", "Item", width=28)), _C08_FIGURES, _c0801_lines(), heading=_SIGNS)
 
 
 def _with_totals(listed: Form, classes: tuple[str, ...], heading: str, blank: frozenset[str]) -> tuple[Form, Form]:
@@ -231,7 +231,7 @@ def _with_totals(listed: Form, classes: tuple[str, ...], heading: str, blank: fr
 
 C0802_TOTALS, C0802 = _with_totals(
     Form(
-        "c0802",
+        "corep_0802",
         (_CLASS, Col("grade", "0005\nGrade or pool", width=28)),
         _C08_FIGURES,
         heading="By grade or pool, in order of PD",

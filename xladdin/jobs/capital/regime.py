@@ -38,10 +38,10 @@ def read_regime(report: Report) -> tuple[Regime, str]:
     ]
     doubtful = [name for name, v in standard.values.items() if v.status != Status.confirmed and name not in reasons]
     serious = [name for name in doubtful if name.startswith(_SETS_RWA)]
-    unconfirmed = sum(standard.values[name].status == Status.unconfirmed for name in serious)
+    unconfirmed = any(standard.values[name].status == Status.unconfirmed for name in serious)
     (report.warnings if unconfirmed else report.notes).append(
-        f"Of the values that set RWA under {standard.title}, {unconfirmed} are unconfirmed and {len(serious) - unconfirmed} "
-        f"from a secondary source. So are {len(doubtful) - len(serious)} others. Check them on the Regime sheet before you file."
+        f"Not confirmed in the text of the rules: {len(doubtful)} of the {len(PARAMETERS)} values of {standard.title}, "
+        f"of which {len(serious)} can affect the RWA on the forms. Check them on the Regime sheet before you file."
     )
     return regime, "; ".join(f"{name}={regime[name]:.10g}" for name in reasons)
 
@@ -51,6 +51,11 @@ def _overridden(report: Report, standard: Regime) -> tuple[Regime, dict[str, str
     table.refuse(table.problems)
     report.account("overrides", table)
     known = {key(name): name for name in PARAMETERS}
+    for row in table.skipped:  # a last row with one cell looks like a note
+        if (name := known.get(key(table.grid.row(row)[table.column_index("parameter")]))) is not None:
+            raise InputError(
+                f"{table.grid.address(row, table.column_index('value'))}: value is blank, but {name} needs one."
+            )
     numbers: dict[str, float] = {}
     reasons, places = {}, {}
     rows = table.frame.reindex(columns=["parameter", "value", "reason"]).itertuples(index=False)

@@ -46,10 +46,11 @@ _SIGN_OFF = Result(
 )
 
 
-def _form(name: str, title: str, layout: str, *forms: Form, freeze: str = "") -> Sheet:
-    return Sheet(
-        name, layout, tuple(form.result for form in forms), title=f"{name}: {title}", caption=_IN_UNITS, freeze=freeze
-    )
+def _form(name: str, title: str, layout: str, *forms: Form) -> Sheet:
+    sheet = Sheet(name, layout, tuple(form.result for form in forms), title=f"{name}: {title}", caption=_IN_UNITS)
+    if len(forms[0].columns) > 20:
+        return replace(sheet, freeze="C7", pages_wide=3)
+    return sheet
 
 
 SHEETS = (
@@ -69,6 +70,7 @@ SHEETS = (
         "Each exposure, in whole currency units. RWA = risk weight × EAD + add-on + relief. Filter by class and band to trace a cell of a form.",
         (RESULTS,),
         freeze="C6",
+        pages_wide=3,
     ),
     _form(
         "CR6 Basel",
@@ -82,8 +84,8 @@ SHEETS = (
         "Layout: the UK's Basel 3.1 CR6, from a secondary source, with the row codes of C 08.03. That the EU's matches it is UNCONFIRMED.",
         layouts.CR6_EU,
     ),
-    _form("C 08.01", "IRB own funds requirements", _COREP, layouts.C0801, freeze="D7"),
-    _form("C 08.02", "by grade or pool", _COREP, layouts.C0802_TOTALS, layouts.C0802, freeze="C7"),
+    _form("C 08.01", "IRB own funds requirements", _COREP, layouts.C0801),
+    _form("C 08.02", "by grade or pool", _COREP, layouts.C0802_TOTALS, layouts.C0802),
     _form("C 08.03", "by PD range", _COREP, layouts.C0803),
     _form(
         "HKMA retail",

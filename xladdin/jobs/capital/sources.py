@@ -95,6 +95,10 @@ def _without_ltv(table: Table) -> Grid:
     return replace(table.grid, columns=tuple(columns))
 
 
+def _ours(name: str) -> str:
+    return "original_ltv" if name == "ltv" else name
+
+
 def _from_model(reading: ExposureReading, open_to: Mask) -> Array:
     """Each mortgage is scored as if it defaulted on the reporting date, owing its EAD."""
     report, request = reading.report, reading.report.request
@@ -131,14 +135,14 @@ def _from_model(reading: ExposureReading, open_to: Mask) -> Array:
             f"{error} Here default_date is the reporting_date setting, and the model's ltv is a column original_ltv."
         ) from None
     # The model's columns join the table, so that a fault in one is named by its cell and the fingerprint covers it.
-    more = {name: source for name, source in loans.sources.items() if name not in reading.table.sources}
-    frame = reading.table.frame.assign(**{name: loans.frame[name] for name in more})
+    more = {_ours(name): source for name, source in loans.sources.items() if _ours(name) not in reading.table.sources}
+    frame = reading.table.frame.assign(**{_ours(n): loans.frame[n] for n in loans.sources if _ours(n) in more})
     reading.table = replace(reading.table, frame=frame, sources={**reading.table.sources, **more})
     lgd = np.where(wanted, scores.table["predicted_lgd"].to_numpy(), np.nan)
     nothing_owed = wanted & (reading.ead == 0)
     lgd[nothing_owed & np.isnan(lgd)] = 0.0
     for problem in problems:
-        reading.fault(problem.column, problem.reason, problem.rows & wanted & ~nothing_owed)
+        reading.fault(_ours(problem.column), problem.reason, problem.rows & wanted & ~nothing_owed)
     reading.fault("asset_class", "and the model gives it an LGD outside 0 to 2", (lgd < 0) | (lgd > 2))
     report.notes += [
         loans.describe(replace(assumption, rows=assumption.rows & wanted))

@@ -4,7 +4,7 @@ import numpy as np
 
 from lgd_core.domains import Array, Mask
 from xladdin.cells import SHEET_ROWS
-from xladdin.jobs.capital.exposures import Listed
+from xladdin.jobs.capital.exposures import LARGEST, Listed
 from xladdin.jobs.layout import MONEY, YEAR, Col, Result
 from xladdin.jobs.report import Report
 from xladdin.tables.records import Table
@@ -18,7 +18,7 @@ def _formulas(row: int) -> dict[tuple[int, int], str]:
         f"INDEX(exposures_input,B{at},{letter}{at}):INDEX(exposures_input,C{at},{letter}{at})" for letter in "DEF"
     )
     converted = f"+IF(F{at}>0,SUMPRODUCT(IFERROR({undrawn},0),IFERROR({ccf},0)),0)"
-    total = f'IF(D{at}>0,SUMIF({main},">=0"),0)'
+    total = f'IF(D{at}>0,SUMIFS({main},{main},">=0",{main},"<={LARGEST:.0E}"),0)'
     return {
         (row, 6): f"{{{total}{converted}}}" if row == 0 else total,
         (row, 9): f'IF(D{at}>0,G{at}-H{at}+I{at},"")',
@@ -69,7 +69,7 @@ def add_ties(report: Report, listed: Listed) -> None:
             rows.append([title, first + 1, last + 1, 0, 0, 0, 0, 0, amounts[item].sum(), None])
             continue
         cells = _cells(table, name)
-        sheet, plain, factors = np.fmax(cells, 0.0), ~np.isnan(cells[used]), [0, 0]
+        sheet, plain, factors = np.where((cells >= 0) & (cells <= LARGEST), cells, 0.0), ~np.isnan(cells[used]), [0, 0]
         if name != item == "ead" and {"undrawn", "ccf"} <= sources.keys():
             converted = _cells(table, "undrawn") * _cells(table, "ccf")
             sheet, factors = sheet + np.nan_to_num(converted), [sources[n].index + 1 for n in ("undrawn", "ccf")]
