@@ -14,7 +14,7 @@ from xladdin.jobs.request import Request
 from xladdin.tables.files import read_file
 
 COUNT = 1_000_000
-PEER_COUNT = 20_000
+PEER_COUNT = 5_000
 
 
 def mixed(count):

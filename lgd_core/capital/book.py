@@ -141,7 +141,10 @@ def _sme_relief(regime: Regime, exposures: Exposures, rwa: Array) -> Array:
 def standardised_rwa(regime: Regime, exposures: Exposures) -> Array:
     """On the IRB exposure, which for a default is net of its provision. NaN for a performing mortgage with no LTV."""
     e = exposures
-    rwa = standardised_weight(regime, e.asset_class, e.ltv, e.rent_dependent) * e.ead
+    weights = standardised_weight(regime, np.arange(len(AssetClass)))[e.asset_class]
+    homes = np.flatnonzero(e.asset_class == int(AssetClass.mortgage))
+    weights[homes] = standardised_weight(regime, AssetClass.mortgage, e.ltv[homes], e.rent_dependent[homes])
+    rwa = weights * e.ead
     rwa[e.ead == 0] = 0.0
     d = e.take(rows := np.flatnonzero(e.defaulted))
     home = (d.asset_class == int(AssetClass.mortgage)) & ~d.rent_dependent

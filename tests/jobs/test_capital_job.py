@@ -202,6 +202,8 @@ def test_pool_lgds_replace_those_of_performing_loans():
     assert [row["lgd"] for row in found["results"]] == [0.33, 0.33, 0.25, 0.25]
     assert [row["pool"] for row in found["by_pool"]] == ["Barn", "Flat"]
     assert 'pool is "Barn", which has no pool LGD' in found["warnings"]
+    cards = loans({}, {"asset_class": "qrre"}, pool="Flat")
+    assert "which mortgages are in too" in capital(cards, pool_lgds=pools)["warnings"]
     pools.append(["IE", "Flat", "floor", 0.44])
     with pytest.raises(InputError, match=r"B5: .*Give the exposures a country"):
         capital(book, pool_lgds=pools)

@@ -108,6 +108,10 @@ def add_movement(report: Report, listed: Listed, weighted: Weighted) -> float:
         report.warnings.append(
             f"No loan id is also in {grid.place}, so every loan shows as new or closed. Is that the right table?"
         )
+    if listed.lgd_supplied.any():
+        report.notes.append(
+            "The previous exposures keep their own lgd column, so it should hold the LGDs that were used then."
+        )
     if not (old.used.all() and listed.used.all()):
         report.warnings.append("A loan that is set aside in one period shows as new or closed on the Movement sheet.")
     if grid.from_file and grid.place.endswith("Previous exposures'"):

@@ -99,6 +99,9 @@ class Reading:
         frame = self.table.frame
         return frame[name].to_numpy(dtype=float) if name in frame else np.broadcast_to(np.nan, len(frame))
 
+    def filled(self, name: str, blank: float) -> Array:
+        return np.where(np.isnan(values := self.numbers(name)), blank, values)
+
     def labels(self, name: str) -> Labels:
         if name not in self.table.frame:
             return Labels(np.full(len(self.table), -1), [])
@@ -114,8 +117,11 @@ class Reading:
         self.fault(*((name, reason) if name in self.table.frame else (instead, missing)), rows)
 
     def refuse_repeats(self, name: str) -> None:
-        if name in self.table.frame and len(set(ids := self.table.frame[name].tolist())) < len(ids):
-            column = self.table.frame[name]
+        if name not in self.table.frame:
+            return
+        column = self.table.frame[name]
+        hashes = np.sort(np.fromiter(map(hash, column.to_numpy()), np.int64, len(column)))  # quicker than a set
+        if (hashes[1:] == hashes[:-1]).any():
             self.fault(name, "which an earlier row has too", (column.duplicated() & column.notna()).to_numpy())
 
 
@@ -188,7 +194,7 @@ class ExposureReading(Reading):
 
     def _amounts(self) -> tuple[Array, Array, Array, Array]:
         ead, drawn, ccf = map(self.numbers, ("ead", "drawn", "ccf"))
-        undrawn = np.nan_to_num(self.numbers("undrawn"))
+        undrawn = self.filled("undrawn", 0.0)
         no_ead, no_drawn = np.isnan(ead), np.isnan(drawn)
         self.fault("ead" if "ead" in self.table.frame else "drawn", "but ead or drawn is required", no_ead & no_drawn)
         off = np.where(undrawn > 0, ccf * undrawn, 0.0)
@@ -220,7 +226,7 @@ class ExposureReading(Reading):
         self.fault(
             "turnover", f"over the {limit:g} million of an SME, but sme says yes", (flag == 1) & (turnover > limit)
         )
-        secured = np.nan_to_num(self.numbers("secured_share"))
+        secured = self.filled("secured_share", 0.0)
         collateral = self.labels("collateral").looked_up({key(kind): i for i, kind in enumerate(COLLATERAL)})
         kinds = ", ".join(COLLATERAL)
         self.require(
@@ -246,7 +252,7 @@ class ExposureReading(Reading):
             drawn=self.drawn,
             obligor=np.where(obligor.codes < 0, len(obligor.names) + np.arange(len(used)), obligor.codes),
             elbe=self.numbers("elbe"),
-            maturity=np.nan_to_num(self.numbers("maturity"), nan=2.5),
+            maturity=self.filled("maturity", 2.5),
             turnover=turnover,
             secured_share=secured,
             collateral=np.maximum(collateral, 0),

@@ -79,6 +79,10 @@ def _from_pools(reading: ExposureReading, open_to: Mask) -> Array:
     if (missed := (place < 0) & np.isin(reading.asset_class, reading.asset_class[place >= 0])).any():
         reason = "which has no pool LGD, though others of its class do. The exposure keeps its own lgd"
         report.warnings.append(exposures.describe(RowProblem("pool", reason, missed)))
+    on_mortgages = reading.asset_class == int(AssetClass.mortgage)
+    if (mixed := ~on_mortgages & (place >= 0) & np.isin(place, place[on_mortgages])).any():
+        reason = "which mortgages are in too, so this exposure takes their LGD. Give it its own pool if that is wrong"
+        report.warnings.append(exposures.describe(RowProblem("pool", reason, mixed)))
     return np.where(open_to, np.append(pools.frame["final_lgd"].to_numpy(), np.nan)[place], np.nan)
 
 
