@@ -124,6 +124,6 @@ def capital_job():
             return job.run(Request.of(job, {"exposures": read_file(path)}, settings)).finish()
 
         name = "The capital job on a CSV of 1,000,000 exposures, reading included"
-        yield ratio(f"{name}, against `pandas.read_csv`", whole, lambda: pd.read_csv(path), 3, 3)
+        yield ratio(f"{name}, against `pandas.read_csv`", whole, lambda: pd.read_csv(path), 3)
         yield ratio(f"{name}, against our own reading of its cells", whole, lambda: read_file(path), 3, 2)
         yield memory("The capital job on 1,000,000 exposures, memory", 2)
