@@ -1,13 +1,11 @@
 """What each button does, and the template that it fills."""
 
 import importlib
-from pathlib import Path
 
 from xladdin.cells import InputError
 from xladdin.jobs.declare import Job
 
-_IN_ORDER = ("model", "validation", "downturn", "stress", "provisions", "capital", "portfolio")
-JOB_NAMES = tuple(name for name in _IN_ORDER if Path(__file__).with_name(name).joinpath("__init__.py").exists())
+JOB_NAMES = ("model", "validation", "downturn", "stress", "provisions", "capital", "portfolio")
 
 
 def job(name: str) -> Job:
