@@ -49,12 +49,6 @@ def test_every_method_runs_on_the_samples_and_the_build_up_adds_up():
         assert row["year"] == "Stressed" or row["lgd"] == pytest.approx(row["realised_lgd"], abs=1e-12)
 
 
-def test_a_sample_sheet_that_was_left_behind_is_named():
-    result = downturn(defaults=realised([2020]), borrowers=samples()["borrowers"], history=samples()["history"])
-    assert "simulated sample, and the results use it: History, Borrowers" in result["warnings"]
-    assert "simulated sample" not in demo()["warnings"]
-
-
 def test_workouts_worked_by_hand():
     defaults = [
         HEADER,
@@ -176,6 +170,19 @@ def test_the_fall_in_house_prices_is_the_model_on_cheaper_houses():
     cheaper = rows_of(loans.assign(indexed_value=0.75 * loans["value_at_origination"]))
     expected = np.maximum(call("LGD_PREDICT", tables["model"].rows(), cheaper), 0.05).mean()
     assert one(result["methods"], method="house_price")["lgd"] == pytest.approx(expected)
+
+
+def test_the_fall_in_house_prices_takes_the_whole_book_as_the_capital_job_has_it():
+    book = bank.exposures().drop(columns="pool")
+    dated = book.query("asset_class == 'mortgage'").assign(default_date=datetime.date(2025, 12, 31))
+    tables = {"defaults": realised(range(2016, 2018)), "model": samples()["model"], "hpi": bank.house_prices()}
+    whole, by_hand = (downturn(loans=loans, **tables) for loans in (book, dated))
+    assert "valued on the index's last day, 2025-12-31" in whole["notes"]
+    assert (
+        one(whole["methods"], method="house_price")["lgd"]
+        == one(by_hand["methods"], method="house_price")["lgd"]
+        > 0.05
+    )
 
 
 def test_frye_with_several_pools_counts_the_defaults_itself():

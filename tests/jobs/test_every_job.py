@@ -17,11 +17,13 @@ from lgd_core.errors import LgdError
 from tests.support import FIXTURES, get, lgd_json, put, same_cells
 from xladdin import CellError, jobs
 from xladdin.cells import Area
+from xladdin.hosts.files.workbooks import blank_template
 from xladdin.hosts.files.xlsx_book import XlsxBook
 from xladdin.hosts.package import zipped
 from xladdin.jobs.request import Request
 from xladdin.jobs.workbook import actions
 from xladdin.jobs.workbook.freshness import CURRENT
+from xladdin.jobs.workbook.leftovers import leftovers
 from xladdin.tables.grid import Grid
 
 every_job = pytest.mark.parametrize("name", jobs.JOB_NAMES)
@@ -32,7 +34,10 @@ DAMAGE = {
     "one row": lambda rows: rows[:2],
     "one row repeated": lambda rows: [rows[0], *[rows[1]] * 60],
     "constant but for the first column": lambda rows: [rows[0], *([row[0], *rows[1][1:]] for row in rows[1:200])],
-    "zeros": lambda rows: [rows[0], *([0.0 if isinstance(cell, float) else cell for cell in row] for row in rows[1:200])],
+    "zeros": lambda rows: [
+        rows[0],
+        *([0.0 if isinstance(cell, float) else cell for cell in row] for row in rows[1:200]),
+    ],
     "errors": lambda rows: [rows[0], *([row[0], *[CellError("#N/A")] * (len(row) - 1)] for row in rows[1:200])],
 }
 
@@ -57,7 +62,10 @@ def test_a_degenerate_table_gives_a_message_or_a_result(name, table):
             text = " ".join([report.headline, *report.warnings])
             for key, columns in report.tables.items():
                 assert len(columns[0]) <= (job.results[key].height or np.inf), (damage, key)
-                assert not any(isinstance(value, CellError) for column in columns for value in column.others), (damage, key)
+                assert not any(isinstance(value, CellError) for column in columns for value in column.others), (
+                    damage,
+                    key,
+                )
         assert len(text) > 20, damage
         assert not re.search(r"\b(nan|inf)\b", text), (damage, text)
 
@@ -89,6 +97,23 @@ def test_format_1_of_each_template_still_refits_to_the_same_answer(name, tmp_pat
     assert not any("lacks tables" in str(row) for row in get(after, "messages_table"))
 
 
+@every_job
+def test_samples_that_are_left_among_the_users_own_inputs_are_named(name):
+    job, book = jobs.job(name), blank_template(jobs.job(name))
+
+    def warnings():
+        return "\n".join(leftovers(Request.of(job, actions.Template.of(book).inputs())))
+
+    assert not warnings()
+    first, *others = (table for table in job.tables if table.name in samples(name).keys() - job.sample_choices)
+    put(book, f"'{first.sheet}'!A2", [["ours", *[1.0] * 5]] * 100)
+    assert f"{first.sheet} still has {samples(name)[first.name].height - 101:,} rows of the simulated" in warnings()
+    assert f"use it: {', '.join(table.sheet for table in others)}." in warnings()
+    assert all(setting in warnings() for setting in job.sample_settings.keys() - job.sample_choices)
+    put(book, f"'{first.sheet}'!A2", [["ours"]] * (samples(name)[first.name].height - 1))
+    assert "still has" not in warnings()
+
+
 def without_sheet(path, sheet):
     """As after deleting it in a spreadsheet program, which turns its names into #REF!."""
     with zipfile.ZipFile(io.BytesIO(path.read_bytes())) as archive:
@@ -101,20 +126,35 @@ def without_sheet(path, sheet):
 @every_job
 def test_a_deleted_sheet_is_reported(name):
     job, path = jobs.job(name), FIXTURES / f"{name}-format-1.xlsx"
-    for sheet in ("Guide", "Settings", *(table.sheet for table in job.tables if table.required), *["Model"] * bool(job.rescore)):
+    for sheet in (
+        "Guide",
+        "Settings",
+        *(table.sheet for table in job.tables if table.required),
+        *["Model"] * bool(job.rescore),
+    ):
         with pytest.raises(LgdError, match=sheet):
             actions.refit(without_sheet(path, sheet))
     assert "Set aside" in actions.refit(without_sheet(path, "Set aside")).warnings[-1]
 
 
-@pytest.mark.parametrize("name", [name for name in jobs.JOB_NAMES if any(table.name == "model" for table in jobs.job(name).tables)])
-@pytest.mark.parametrize(("row", "cell", "message"), [(1, 99.0, "Upgrade lgd-excel"), (3, "oops", '"oops", not a number')])
+@pytest.mark.parametrize(
+    "name", [name for name in jobs.JOB_NAMES if any(table.name == "model" for table in jobs.job(name).tables)]
+)
+@pytest.mark.parametrize(
+    ("row", "cell", "message"), [(1, 99.0, "Upgrade lgd-excel"), (3, "oops", '"oops", not a number')]
+)
 def test_a_damaged_or_newer_model_is_refused(name, demo, row, cell, message):
     rows = get(XlsxBook.open(demo), "model_table")
     rows[row][10] = cell
     job = jobs.job(name)
     with pytest.raises(LgdError, match=message):
-        job.run(Request.of(job, {**samples(name), "model": Grid.of(rows, "Model")}, [(k, v, "test") for k, v in job.sample_settings.items()]))
+        job.run(
+            Request.of(
+                job,
+                {**samples(name), "model": Grid.of(rows, "Model")},
+                [(k, v, "test") for k, v in job.sample_settings.items()],
+            )
+        )
 
 
 def test_a_damaged_model_is_replaced_by_a_refit_but_never_restored(small_book):
@@ -129,7 +169,9 @@ def test_a_damaged_model_is_replaced_by_a_refit_but_never_restored(small_book):
 @pytest.mark.parametrize("step", ["Fitting", "Writing"])
 def test_a_killed_refit_leaves_the_workbooks_as_they_were(demo, tmp_path, step):
     (target := tmp_path / "target.xlsx").write_bytes(before := demo.read_bytes())
-    with subprocess.Popen([sys.executable, "-m", "xladdin", "refit", demo, "--out", target], stderr=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(
+        [sys.executable, "-m", "xladdin", "refit", demo, "--out", target], stderr=subprocess.PIPE, text=True
+    ) as process:
         next(line for line in process.stderr if line.startswith(step))
         process.kill()
     assert process.returncode == (-signal.SIGKILL if sys.platform != "win32" else 1)

@@ -37,6 +37,7 @@ def main() -> None:
 for _command in (
     books.demo,
     books.new,
+    books.samples,
     run.run,
     books.refit,
     books.score,

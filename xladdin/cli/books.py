@@ -30,6 +30,27 @@ def demo(job: str, out: Path | None) -> None:
 
 
 @click.command()
+def samples() -> None:
+    """Write the simulated bank's raw data as CSV files in this folder, for the tutorial."""
+    from xladdin.hosts.files.output import write_csv
+    from xladdin.jobs import bank
+    from xladdin.jobs.provisions.samples import exposures, tables
+    from xladdin.tables.grid import as_grid
+
+    grids = {
+        "defaults": as_grid(bank.mortgage_defaults(), ""),
+        "prices": as_grid(bank.house_prices(), ""),
+        "economy": as_grid(bank.economy(), ""),
+        "book": as_grid(exposures().loc[:, :"repayment"], ""),
+        "scenarios": tables()["scenarios"],
+    }
+    paths = [_unused(Path(f"simulated-{name}.csv")) for name in grids]
+    for path, grid in zip(paths, grids.values(), strict=True):
+        write_csv(path, [str(title) for title in grid.rows()[0]], [own.take(slice(1, None)) for own in grid.columns])
+        say(f"Wrote {path}")
+
+
+@click.command()
 @click.argument("job")
 @click.argument("book", type=FILE)
 def new(job: str, book: Path) -> None:
@@ -37,7 +58,7 @@ def new(job: str, book: Path) -> None:
     from xladdin import jobs
     from xladdin.hosts.files.workbooks import blank_template
 
-    blank_template(jobs.job(job)).save(_unused(book))
+    blank_template(jobs.job(job)).save(_unused(workbook_path(book)))
     say(f"Wrote {book}")
 
 
@@ -144,11 +165,11 @@ def portable(book: Path) -> None:
     from xladdin.hosts.files.output import write_bytes
     from xladdin.hosts.files.portable import build
 
-    write_bytes(_unused(book), build())
+    write_bytes(_unused(workbook_path(book)), build())
     say(f"Wrote {book}")
 
 
 def _unused(book: Path) -> Path:
     if book.exists():
         raise InputError(f"{book} exists already, and may hold your work. Delete it, or choose another name.")
-    return workbook_path(book)
+    return book

@@ -72,6 +72,8 @@ class Job:
     sample_settings: Mapping[str, str] = field(default_factory=dict)
     rescore: Callable[["Request"], "Report"] | None = None
     """For a job that fits a model: its per-row tables under the model that Restore has put back."""
+    sample_choices: tuple[str, ...] = ()
+    """The sample's tables and settings that a user may well keep. Any other that is left behind gets a warning."""
 
     @property
     def inputs(self) -> tuple[Input, ...]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from lgd_core.errors import LgdError, RowProblem
 from lgd_core.mortgage.fields import HousePrices
@@ -259,6 +260,13 @@ def score(
     for problem in problems:
         scores.table.loc[problem.rows] = float("nan")
     return scores, problems
+
+
+def not_mortgages(book: Table) -> RowProblem:
+    """The rows of a whole book that a mortgage model leaves out."""
+    kinds = book.frame.get("asset_class", pd.Series("mortgage", index=book.frame.index)).astype("string")
+    other = ~kinds.str.contains("mortgage", case=False).fillna(True).to_numpy(dtype=bool)
+    return RowProblem("asset_class", "not a mortgage", other, fault=False)
 
 
 def looks_like_loans(grid: Grid) -> bool:

@@ -119,4 +119,5 @@ JOB = Job(
         "currency": "EUR",
         "units": "thousands",
     },
+    sample_choices=("regime", "reporting_date", "currency", "units"),
 )

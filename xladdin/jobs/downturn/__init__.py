@@ -189,4 +189,5 @@ JOB = Job(
     run,
     samples,
     SAMPLE_SETTINGS,
+    sample_choices=("method",),
 )

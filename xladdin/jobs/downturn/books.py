@@ -1,6 +1,6 @@
 """The two methods that work on today's loans: the fall in house prices, and the borrower simulation."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from xladdin.jobs.downturn.pools import COUNTRY, POOL, Estimate, Pool
 from xladdin.jobs.model.scoring import model_from
 from xladdin.jobs.report import Report
 from xladdin.tables.headers import Field
-from xladdin.tables.loans import LOAN_FIELDS, read_for_scoring, read_index, regions_of, score
+from xladdin.tables.loans import LOAN_FIELDS, not_mortgages, read_for_scoring, read_index, regions_of, score
 from xladdin.tables.model_table import HEADER
 
 BORROWER_FIELDS = (
@@ -74,10 +74,15 @@ def stress_loans(report: Report) -> pd.DataFrame | str:
     report.account("model", request.table("model", [Field(name, "raw") for name in HEADER]))
     if "haircut" not in model.parts and not {"dltv", "indexed_value"} & model.drivers.keys():
         return f"It needs a model that house prices affect, and this {model.kind} model has neither a haircut nor dltv."
-    loans, index = read_for_scoring(request.grids["loans"], model, request.options("loans")), None
+    loans = read_for_scoring(request.grids["loans"], model, request.options("loans"), [Field("asset_class", "label")])
+    index = None
     if "hpi" in request.grids:
         index = read_index(request.grids["hpi"], request.options("hpi"), regions_of(loans))
         report.account_series("hpi", index.table, index.columns, index.prices.index, index.faults)
+        if "default_date" not in loans.frame:
+            last = np.datetime64(int(index.prices.index.last_day.max()), "D")
+            loans = replace(loans, frame=loans.frame.assign(default_date=pd.Timestamp(last)))
+            report.notes.append(f"The loans have no default_date, so they are valued on the index's last day, {last}.")
     prices = index.prices if index else None
     try:
         today, problems = score(model, loans, index)
@@ -87,7 +92,7 @@ def stress_loans(report: Report) -> pd.DataFrame | str:
     except (InputError, FitError) as error:
         report.warnings.append(f"The loans cannot be scored. {error}")
         return f"It needs loans that the model can score. {error}"
-    used = report.account("loans", loans, [*problems, *stressed.problems]).used
+    used = report.account("loans", loans, [not_mortgages(loans), *problems, *stressed.problems]).used
     labels = request.table("loans", (COUNTRY, POOL, *LOAN_FIELDS))
     frame = labels.frame.set_axis(labels.rows).reindex(loans.rows).reset_index(drop=True)
     haircut = stressed.table["haircut"].to_numpy() if "haircut" in stressed.table else np.nan

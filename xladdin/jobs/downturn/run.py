@@ -15,7 +15,6 @@ from xladdin.jobs.downturn.history import cases_from_history, read_history
 from xladdin.jobs.downturn.macro import Macro, read_macro
 from xladdin.jobs.downturn.methods import Methods, lookback_start
 from xladdin.jobs.downturn.pools import METHODS, Estimate, Pool, typed_window, with_overrides
-from xladdin.jobs.downturn.samples import left_over
 from xladdin.jobs.downturn.sheets import CHARTED, CHARTED_POOLS, SHOWN_POOLS
 from xladdin.jobs.report import Report
 from xladdin.jobs.request import Request
@@ -44,10 +43,6 @@ class Outcome:
 def run(request: Request) -> Report:
     report = Report(request)
     request.progress("Reading the tables")
-    if stale := left_over(request):
-        report.warnings.append(
-            f"These sheets still hold the simulated sample, and the results use it: {', '.join(stale)}. Replace or clear them."
-        )
     macro, history = read_macro(report), read_history(report)
     if "defaults" in request.grids:
         cases = read_cases(report, macro)

@@ -116,21 +116,3 @@ def _tables() -> dict[str, Grid]:
 
 def samples() -> dict[str, Grid]:
     return _tables() | {"model": _model()}
-
-
-def left_over(request: Request) -> list[str]:
-    """The sheets that still hold the sample's numbers, although the defaults have been replaced."""
-
-    def is_sample(name: str) -> bool:
-        grid = request.grids.get(name)
-        if grid is None or grid.from_file:
-            return False
-        pairs = list(zip(grid.trimmed().columns, _tables()[name].columns, strict=False))
-        return all(
-            len(own) == len(sample) and np.allclose(own.numbers, sample.numbers, equal_nan=True)
-            for own, sample in pairs
-            if np.isfinite(sample.numbers).any()
-        ) and len(pairs) == len(_tables()[name].columns)
-
-    stale = [_tables()[name].place for name in ("macro", "history", "borrowers", "loans") if is_sample(name)]
-    return [] if not stale or is_sample("defaults") else stale

@@ -168,4 +168,5 @@ JOB = Job(
     run,
     _samples,
     rescore=rescore,
+    sample_choices=("drivers",),
 )

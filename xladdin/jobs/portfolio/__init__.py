@@ -100,4 +100,5 @@ JOB = Job(
     run,
     samples,
     {"scenarios": "20000", "observed_loss": "900000"},
+    sample_choices=("scenarios",),
 )

@@ -125,4 +125,5 @@ JOB = Job(
     run,
     samples.tables,
     {"refit_for": "none"},
+    sample_choices=("refit_for",),
 )

@@ -167,4 +167,5 @@ JOB = Job(
     _samples,
     {"reverse_loss": "25000000", "discount_rate": "0.05"},
     rescore,
+    sample_choices=("scenarios", "paths", "discount_rate"),
 )

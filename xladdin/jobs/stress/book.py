@@ -15,7 +15,7 @@ from xladdin.cells import InputError
 from xladdin.jobs.declare import Input
 from xladdin.jobs.report import Report
 from xladdin.tables.headers import Field
-from xladdin.tables.loans import LOAN_FIELDS, looks_like_loans, read_for_scoring
+from xladdin.tables.loans import LOAN_FIELDS, looks_like_loans, not_mortgages, read_for_scoring
 from xladdin.tables.records import Table
 
 BOOK = Input(
@@ -64,9 +64,10 @@ def choose(report: Report, model: LgdModel, loans: Table, observed: Histories, p
         else pd.Series(pd.NaT, index=frame.index, dtype="datetime64[s]")
     )
     frame["default_date"] = dates.fillna(assumed)
-    if dates.isna().any():
+    other = not_mortgages(table)
+    if undated := int((dates.isna() & ~other.rows).sum()):
         report.notes.append(
-            f"{dates.isna().sum():,} loans of the book have no default_date, and are taken to default on {assumed.date()}. The losses are given default: no PD is applied."
+            f"{undated:,} loans of the book have no default_date, and are taken to default on {assumed.date()}. The losses are given default: no PD is applied."
         )
     since = np.maximum(start - 1 - month_number(days(frame["default_date"])), 0).astype(float)
     frame["months_in_default"] = (
@@ -77,12 +78,7 @@ def choose(report: Report, model: LgdModel, loans: Table, observed: Histories, p
         frame["relative_value"] = Fields(
             frame.assign(default_date=frame["default_date"].mask(frame["default_date"] > last, last)), prices
         ).numbers("relative_value")
-    other = (
-        frame["asset_class"].str.contains("mortgage", case=False).eq(False).to_numpy()
-        if "asset_class" in frame
-        else np.zeros(len(frame), dtype=bool)
-    )
-    return Book(table, frame, [RowProblem("asset_class", "not a mortgage", other, fault=False), *table.problems], start)
+    return Book(table, frame, [other, *table.problems], start)
 
 
 def _replay(report: Report, loans: Table, observed: Histories, start: int | None) -> Book:

@@ -13,6 +13,7 @@ from xladdin.jobs.report import Report
 from xladdin.jobs.request import Request
 from xladdin.jobs.workbook import archive, freshness
 from xladdin.jobs.workbook.book import Block, Book, Changes
+from xladdin.jobs.workbook.leftovers import leftovers
 from xladdin.jobs.workbook.plan import place
 from xladdin.tables.grid import Column, Grid
 from xladdin.tables.model_table import from_grid
@@ -158,6 +159,7 @@ def refit(book: Book) -> Report:
     template = Template.of(book)
     inputs, current = template.inputs(), template.current()
     report = template.job.run(Request.of(template.job, inputs, previous=current, progress=book.progress))
+    report.warnings[:0] = leftovers(report.request)
     changes = template.changes(template.completed(report, inputs, current), inputs)
     book.progress("Writing the results")
     book.write(changes)

@@ -1,0 +1,119 @@
+"""The manual's examples, and the tutorial's walk on the command line and in LibreOffice."""
+
+import contextlib
+import re
+import shlex
+import shutil
+import subprocess
+
+import pytest
+
+from tests.support import ROOT, get, lgd, put, same_cells
+from xladdin import jobs
+from xladdin.hosts.files.xlsx_book import XlsxBook
+from xladdin.jobs.workbook.freshness import CURRENT
+from xladdin.tables.files import read_file
+
+pytestmark = pytest.mark.xdist_group("docs")
+PAGES = {path.stem: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
+
+
+def examples(page):
+    return "".join(re.findall(r"(?ms)^```sh\n(.*?)^```", PAGES[page].read_text(encoding="utf-8"))).splitlines()
+
+
+def follow(page, folder):
+    """Run a page's sh blocks. A line that is only a comment is part of what the command before it prints."""
+    printed = ""
+    with contextlib.chdir(folder):
+        for line in examples(page):
+            if line.startswith("# "):
+                assert line[2:] in printed
+            elif line.startswith("lgd "):
+                printed = lgd(*shlex.split(line.partition("  #")[0])[1:]).output
+            else:
+                subprocess.run(line, shell=True, check=True)
+
+
+@pytest.fixture(scope="module")
+def quarter(tmp_path_factory):
+    follow("tutorial", folder := tmp_path_factory.mktemp("quarter"))
+    return folder
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page) and page != "tutorial"])
+def test_a_pages_examples_run_on_the_tutorials_files(page, quarter, tmp_path):
+    follow(page, shutil.copytree(quarter, tmp_path / page))
+
+
+def records(book, name):
+    header, *rows = get(book, name)
+    return [dict(zip(header, row, strict=True)) for row in rows]
+
+
+def test_each_step_takes_the_figures_of_the_step_before(quarter):
+    downturn, provisions, capital = (
+        XlsxBook.open(quarter / f"{n}.xlsx") for n in ("downturn", "provisions", "capital")
+    )
+    final = {row["Pool"]: row["Final LGD"] for row in records(downturn, "final_lgd_table")}
+    results = records(capital, "results_table")
+    mortgages = [row for row in results if row["Pool"] in final and row["PD"] < 1]
+    assert len(mortgages) == 884
+    assert [row["LGD"] for row in mortgages] == pytest.approx([final[row["Pool"]] for row in mortgages])
+    provided = [row["Provision"] for row in records(provisions, "provisions_table")]
+    assert [row["Provision"] for row in results] == pytest.approx(provided)
+
+
+def test_the_buttons_give_what_the_command_line_gave(quarter, calc):
+    done = {}
+
+    def file(name):
+        return read_file(str(quarter / f"simulated-{name}.csv"), (), None, None).rows()
+
+    def step(name, copied, sheets, **settings):
+        """New template, paste on the input sheets and clear the others, Refit."""
+        job, written = jobs.job(name), XlsxBook.open(quarter / f"{name}.xlsx")
+        calc.open("")
+        calc.press(f"new_{name}")
+        calc.use_new()
+        for table in job.tables:
+            calc.run(f"document.Sheets.getByName({table.sheet!r}).clearContents(23)")
+            if table.sheet in sheets:
+                put(calc.book, f"'{table.sheet}'!A1", sheets[table.sheet])
+        for setting, value in (dict.fromkeys(job.sample_settings, "") | settings).items():
+            calc.run(
+                f"document.NamedRanges.getByName('setting_{setting}').ReferredCells.getCellByPosition(0, 0).setFormula({value!r})"
+            )
+        assert calc.press("refit") in ("info", "warning"), name
+        assert calc.value("Guide!A3") == CURRENT
+        for table in copied:
+            done[table] = get(calc.book, f"{table}_table")
+            assert same_cells(numbers(done[table]), numbers(get(written, f"{table}_table")), rel=1e-7, abs=1e-7), table
+
+    history = {"Loans": file("defaults"), "Index": file("prices")}
+    step("model", ["model", "scores"], history, cost_of_price="0.05", discount_rate="0.05")
+    assert calc.press("export") != "error"
+    calc.use_new()
+    assert calc.book.sheets() == XlsxBook.open(quarter / "review.xlsx").sheets()
+    step("validation", ["measures"], {"Loans": done["scores"]})
+    scoring = {"Model": done["model"], "Index": file("prices")}
+    downturn = {"Defaults": done["scores"], "Macro": file("economy"), "Loans": file("book"), **scoring}
+    step("downturn", ["final_lgd", "methods"], downturn, method="observed", reason="The defaults cover 2008")
+    step("stress", ["scenario_results"], {**history, "Book": file("book")})
+    provisions = {"Exposures": file("book"), "Scenarios": file("scenarios"), **scoring}
+    step("provisions", ["provisions"], provisions, reporting_date="2025-12-31")
+    capital = {"Exposures": done["provisions"], "Final LGD": done["final_lgd"]}
+    step("capital", ["results", "totals"], capital, regime="crr3", reporting_date="2025-12-31", currency="EUR")
+    step("portfolio", ["classes"], {"Exposures": done["results"]}, regime="crr3")
+
+
+def numbers(rows):
+    """Dates are serials in one host and dates in the other, and some texts name the file that was read."""
+    serials = [[float(c.toordinal() - 693594) if hasattr(c, "toordinal") else c for c in row] for row in rows]
+    return [[cell if isinstance(cell, float) else None for cell in row] for row in serials]
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!https?:)([^)#]+)", PAGES[page].read_text(encoding="utf-8")):
+        assert (PAGES[page].parent / target).exists(), target
