@@ -60,7 +60,7 @@ def test_each_step_takes_the_figures_of_the_step_before(quarter):
     mortgages = [row for row in results if row["Pool"] in final and row["PD"] < 1]
     assert len(mortgages) == 884
     assert [row["LGD"] for row in mortgages] == pytest.approx([final[row["Pool"]] for row in mortgages])
-    provided = [row["Provision"] for row in records(provisions, "provisions_table")]
+    provided = [row["Provision"] for row in records(provisions, "loan_provisions_table")]
     assert [row["Provision"] for row in results] == pytest.approx(provided)
 
 
@@ -101,8 +101,8 @@ def test_the_buttons_give_what_the_command_line_gave(quarter, calc):
     step("downturn", ["final_lgd", "methods"], downturn, method="observed", reason="The defaults cover 2008")
     step("stress", ["scenario_results"], {**history, "Book": file("book")})
     provisions = {"Exposures": file("book"), "Scenarios": file("scenarios"), **scoring}
-    step("provisions", ["provisions"], provisions, reporting_date="2025-12-31")
-    capital = {"Exposures": done["provisions"], "Final LGD": done["final_lgd"]}
+    step("provisions", ["loan_provisions"], provisions, reporting_date="2025-12-31")
+    capital = {"Exposures": done["loan_provisions"], "Final LGD": done["final_lgd"]}
     step("capital", ["results", "totals"], capital, regime="crr3", reporting_date="2025-12-31", currency="EUR")
     step("portfolio", ["classes"], {"Exposures": done["results"]}, regime="crr3")
 
