@@ -1,3 +1,7 @@
+import re
+import zipfile
+
+import openpyxl
 import pytest
 
 from lgd_core.mortgage.simulate_hazards import simulate_histories
@@ -97,6 +101,22 @@ def test_a_supervisor_s_file(defaults, index, book):
 def test_a_bad_scenario_is_named(defaults, index, book, tables, message):
     with pytest.raises(InputError, match=message):
         stress(defaults, index, book=book, **tables)
+
+
+def test_the_legends_follow_the_names_of_the_scenarios(tmp_path):
+    def legend(path):
+        chart = zipfile.ZipFile(path).read("xl/charts/chart1.xml").decode()
+        return re.findall(r"<c:tx><c:strRef>.*?<c:v>(.*?)</c:v>", chart)
+
+    lgd("demo", "stress", "--out", path := tmp_path / "stress.xlsx")
+    assert legend(path)[:2] == ["Baseline", "Fall of 20%"]
+    book = XlsxBook.open(path)
+    put(book, "Scenarios!A2", [["=1+1"]])
+    actions.refit(book)
+    book.save(path)
+    assert legend(path)[:2] == get(book, "price_paths_table")[0][1:3] == ["Baseline", "=1+1"]
+    sheet = openpyxl.load_workbook(path)["Chart data"]
+    assert [(sheet[at].data_type, sheet[at].value) for at in ("E6", "A8")] == [("f", "=$A$8"), ("s", "=1+1")]
 
 
 def test_an_interrupted_run_changes_nothing_and_the_model_can_be_restored(tmp_path):

@@ -26,6 +26,7 @@ class Col:
     key: str
     """Its name in JSON."""
     header: str
+    """Text, or a plain reference such as =$A$7 for a header that repeats a result cell. Never a user's text."""
     format: str = TEXT
     width: float = 13
 

@@ -211,7 +211,11 @@ def _style(columns: tuple[Col, ...], index: int) -> dict[str, Any]:
 def _headers(new: NewBook, sheet: Any, corner: Area, columns: tuple[Col, ...]) -> None:
     for index, column in enumerate(columns):
         style = {name: value for name, value in _style(columns, index).items() if name in ("align", "indent")}
-        sheet.write_string(corner.top, corner.left + index, column.header, new.format(HEADER, style))
+        at, format = (corner.top, corner.left + index), new.format(HEADER, style)
+        if column.header.startswith("="):
+            sheet.write_formula(*at, column.header, format, "")
+        else:
+            sheet.write_string(*at, column.header, format)
 
 
 def _result(new: NewBook, sheet: Any, spec: Sheet, result: Result) -> Area:
