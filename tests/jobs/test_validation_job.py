@@ -1,3 +1,5 @@
+import io
+
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -8,10 +10,11 @@ from sklearn import metrics
 from tests.support import get, lgd, lgd_json, one, put, real_data, rows_of, run_job, write_csv
 from xladdin import CellError
 from xladdin.cells import InputError
+from xladdin.hosts.files.workbooks import blank_template
 from xladdin.hosts.files.xlsx_book import XlsxBook
 from xladdin.jobs import bank
 from xladdin.jobs.validation import JOB
-from xladdin.jobs.validation.lights import LINES
+from xladdin.jobs.validation.lights import COLOURS, LINES
 
 QUICK = ("--set", "resamples=0")
 
@@ -237,6 +240,16 @@ def test_the_workbook_refits_and_warns_of_samples_left_in_it(tmp_path, scored):
     found = lgd_json("refit", path, "--out", tmp_path / "again.xlsx")
     assert statistic(found, "Loans") == 600
     assert "the In default sheet, initial_gauc" in one(found["messages"], kind="Warning")["message"]
+
+
+def test_each_light_has_its_own_fill():
+    book = openpyxl.load_workbook(io.BytesIO(blank_template(JOB).data()))
+    rules = {str(own.sqref): own.rules for own in book["By year"].conditional_formatting}
+    lamps, words = (
+        {rule.formula[0]: rule.dxf.fill.bgColor.rgb for rule in rules[f"{letter}6:{letter}1048576"]} for letter in "HI"
+    )
+    assert [lamps[level] for level in "123"] == [words[f'"{colour}"'] for colour in COLOURS]
+    assert len(set(lamps.values())) == 3
 
 
 def test_in_calc(calc, tmp_path):

@@ -29,6 +29,8 @@ class Col:
     """Text, or a plain reference such as =$A$7 for a header that repeats a result cell. Never a user's text."""
     format: str = TEXT
     width: float = 13
+    lights: bool = False
+    """True to fill the cells that hold a traffic light: its colour as a word, or 1, 2 or 3 for green, amber or red."""
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,10 @@ class Chart:
     x_format: str = "General"
     y_format: str = "0%"
     unit_square: bool = False
+    named_by: str = ""
+    """The column whose first cell names the one series. It shows as a legend, since Calc cannot link a title to a cell."""
+    faint: tuple[str, ...] = ()
+    """Noisy series, drawn thin so that they do not hide the others."""
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,9 @@ def add_chart(new: NewBook, sheet: Any, job: Job, spec: Chart) -> None:
     chart = new.book.add_chart(_TYPES[spec.kind])
     for key, colour in zip(spec.y, (*SERIES_COLOURS, *_MORE_COLOURS), strict=False):
         series: dict[str, Any] = {
-            "name": [owner, corner.top, columns[key]],
+            "name": [owner, corner.top + 1, columns[spec.named_by]]
+            if spec.named_by
+            else [owner, corner.top, columns[key]],
             "categories": cells(spec.x),
             "values": cells(key),
         }
@@ -38,7 +40,7 @@ def add_chart(new: NewBook, sheet: Any, job: Job, spec: Chart) -> None:
         else:
             marker = {"type": "circle", "size": 5, "fill": {"color": colour}, "border": {"color": colour}}
             series |= {
-                "line": {"color": colour, "width": 1.75},
+                "line": {"color": colour, "width": 0.5 if key in spec.faint else 1.75},
                 "marker": {"type": "none"} if spec.kind == "scatter" else marker,
             }
         chart.add_series(series)
@@ -56,7 +58,10 @@ def add_chart(new: NewBook, sheet: Any, job: Job, spec: Chart) -> None:
             "major_gridlines": {"visible": True, "line": {"color": "#E7E6E6"}},
         }
     )
-    chart.set_legend({"position": "bottom", "font": font} if len(spec.y) > 1 else {"none": True})
+    if spec.named_by:
+        chart.set_legend({"position": "top", "font": {"size": 11, "bold": True, "color": NAVY}})
+    else:
+        chart.set_legend({"position": "bottom", "font": font} if len(spec.y) > 1 else {"none": True})
     chart.set_chartarea({"border": {"color": "#D9D9D9"}})
     # A long legend needs twice the width.
     chart.set_size({"width": 1130 if len(spec.y) > len(SERIES_COLOURS) else 565, "height": 330})

@@ -15,6 +15,11 @@ INPUT = {"font_color": BLUE}
 INPUT_BOX = {"font_color": BLUE, "bg_color": "#FFF9E5", "border": 1, "border_color": "#D9D9D9"}
 HEADER = {"bold": True, "font_color": "#FFFFFF", "bg_color": NAVY, "text_wrap": True, "valign": "vcenter"}
 HEADING = {"bold": True, "font_color": NAVY}
+LIGHTS = (
+    (("Green",), {"font_color": "#2E6B34", "bg_color": "#E2EFDA"}),
+    (("Amber", "Yellow"), {"font_color": "#8A5A00", "bg_color": "#FFE9B3"}),
+    (("Red",), {"font_color": "#9C1C1C", "bg_color": "#F8D0CC"}),
+)
 _TEXT_STYLES: dict[str, dict[str, Any]] = {
     WRAPPED: {"text_wrap": True},
     "left": {"align": "left", "text_wrap": True},

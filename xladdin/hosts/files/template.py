@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from xladdin.cells import Area, Rows, column_letters
+from xladdin.cells import SHEET_ROWS, Area, Rows, column_letters
 from xladdin.hosts.files.charts import add_chart
 from xladdin.hosts.files.styles import (
     BLUE,
@@ -17,6 +17,7 @@ from xladdin.hosts.files.styles import (
     HEADING,
     INPUT,
     INPUT_BOX,
+    LIGHTS,
     NAVY,
     NewBook,
     cell_style,
@@ -174,7 +175,7 @@ def _result_sheet(new: NewBook, request: Request, spec: Sheet, inputs: Mapping[s
             widths[corner.left + index] = max(widths.get(corner.left + index, 0), column.width)
             if result.height is None:
                 running[corner.left + index] = new.format(_style(result.columns, index))
-    for index in range(max(widths, default=-1) + 1):
+    for index in range(min(widths, default=0), max(widths, default=-1) + 1):
         sheet.set_column(index, index, widths.get(index, 2), running.get(index))
     if len(spec.results) == 1:
         corner = spec.results[0].corner(spec.name)
@@ -230,6 +231,7 @@ def _result(new: NewBook, sheet: Any, spec: Sheet, result: Result) -> Area:
         red = new.format(bold=True, font_color="#FFFFFF", bg_color="#C00000")
         rule = {"type": "text", "criteria": "containing", "value": result.alarm, "format": red}
         sheet.conditional_format(corner.top + 1, corner.left, corner.top + result.height, corner.right - 1, rule)
+    _lights(new, sheet, corner, result)
     for row in range(result.height or 0):
         for index, column in enumerate(result.columns):
             style = _style(result.columns, index)
@@ -245,6 +247,17 @@ def _result(new: NewBook, sheet: Any, spec: Sheet, result: Result) -> Area:
             else:
                 sheet.write_blank(*at, None, new.format(style))
     return corner
+
+
+def _lights(new: NewBook, sheet: Any, corner: Area, result: Result) -> None:
+    last = corner.top + result.height if result.height else SHEET_ROWS - 1
+    for index, column in enumerate(result.columns, corner.left):
+        if not column.lights:
+            continue
+        for level, (words, style) in enumerate(LIGHTS, 1):
+            for value in [level] if is_numeric(column.format) else [f'"{word}"' for word in words]:
+                rule = {"type": "cell", "criteria": "==", "value": value, "format": new.format(style)}
+                sheet.conditional_format(corner.top + 1, index, last, index, rule)
 
 
 def _with_prefixes(formula: str) -> str:

@@ -28,8 +28,8 @@ def _place(slot: int, columns: str) -> str:
 COMPARISON_SHEETS = (
     Sheet(
         "Effects",
-        "The mean predicted LGD if every loan had this value of one driver, with the others as they are. The strongest driver comes first.",
-        tuple(Result(f"effect_{slot + 1}", _EFFECT, _place(slot, "AN"), _POINTS) for slot in range(_CHARTS)),
+        "The mean predicted LGD if every loan had this value of one driver, with the others as they are. The strongest comes first, and spare charts stay empty.",
+        tuple(Result(f"effect_{slot + 1}", _EFFECT, _place(slot, "TX"), _POINTS) for slot in range(_CHARTS)),
         tuple(
             Chart(
                 f"Effect of driver {slot + 1}",
@@ -37,9 +37,11 @@ COMPARISON_SHEETS = (
                 f"effect_{slot + 1}",
                 "value",
                 ("mean_lgd",),
-                "The driver's value, from the table on the left",
+                "The driver's value",
                 "Mean predicted LGD",
-                _place(slot, "ER"),
+                _place(slot, "AJ"),
+                y_format="0.0%",
+                named_by="driver",
             )
             for slot in range(_CHARTS)
         ),
@@ -86,7 +88,7 @@ COMPARISON_SHEETS = (
     ),
     Sheet(
         "Macro by year",
-        "Predicted less realised LGD by year of default, on all loans. A variable can help in a downturn and understate LGD at other times.",
+        "With a macro table: predicted less realised LGD by year of default. A variable can help in a downturn and understate LGD at other times.",
         (
             Result(
                 "macro_by_year",

@@ -108,6 +108,7 @@ SHEETS = (
                 "A39",
                 "0%",
                 unit_square=True,
+                faint=("chance",),
             ),
         ),
     ),

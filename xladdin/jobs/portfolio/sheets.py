@@ -193,7 +193,7 @@ SHEETS = (
         (
             Result(
                 "backtest",
-                (Col("item", "Item", width=34), Col("value", "Value", "left", 36)),
+                (Col("item", "Item", width=34), Col("value", "Value", "left", 36, lights=True)),
                 height=len(BACKTEST),
                 row_formats={row: format for row, (_, format) in enumerate(BACKTEST)},
                 bold_rows=(0,),
@@ -201,7 +201,7 @@ SHEETS = (
             Result(
                 "zones",
                 (
-                    Col("zone", "Zone"),
+                    Col("zone", "Zone", lights=True),
                     Col("tested", "Tested model", PERCENT, 16),
                     Col("alternative", "Alternative model", PERCENT, 18),
                 ),

@@ -44,7 +44,7 @@ def _each(format: str) -> tuple[Col, ...]:
 
 
 def _simulated(key: str, header: str) -> tuple[Col, Col]:
-    return Col(key, header, MONEY, 14), Col(f"{key}_error", "Its Monte Carlo error", MONEY, 12)
+    return Col(key, header, MONEY, 16), Col(f"{key}_error", "Its Monte Carlo error", MONEY, 13)
 
 
 SHEETS = (
@@ -75,16 +75,16 @@ SHEETS = (
     ),
     Sheet(
         "Charts",
-        "The figures are on the Chart data sheet.",
+        "Prices, losses and repossessions under each scenario, and then the fitted hazards. The figures are on the Chart data sheet.",
         charts=(
             Chart(
-                "House prices",
+                "House prices by scenario",
                 "scatter",
                 "price_paths",
                 "year",
                 _KEYS,
                 "Year",
-                "Mean of the regions, 100 before the start",
+                "Regions' mean (start = 100)",
                 "A5",
                 "0",
                 "0",
@@ -101,13 +101,13 @@ SHEETS = (
                 "#,##0",
             ),
             Chart(
-                "Repossessions in the book",
+                "Simulated repossessions in the book",
                 "scatter",
                 "book_by_month",
                 "year",
                 _KEYS,
                 "Year",
-                "Simulated repossessions a month",
+                "Repossessions a month",
                 "A22",
                 "0.0",
                 "0",
@@ -123,26 +123,27 @@ SHEETS = (
                 "J22",
                 "0",
                 "0",
+                faint=("observed",),
             ),
             Chart(
-                "Hazards",
+                "Monthly hazards of repossession and closure",
                 "scatter",
                 "hazards",
                 "month",
                 ("repossession", "closure"),
                 "Months in default",
-                "Share of open cases that end in the month",
+                "Share of open cases that end",
                 "A39",
                 "0",
             ),
             Chart(
-                "Marginal risk of repossession",
+                "Risk of repossession by DLTV and price growth",
                 "column",
                 "marginal_risk",
                 "band",
                 ("falling", "flat", "rising"),
                 "DLTV band",
-                "Hazard over the lowest band's at flat prices",
+                "Lowest band at flat prices = 1",
                 "J39",
                 y_format="0.0",
             ),
@@ -150,7 +151,7 @@ SHEETS = (
     ),
     Sheet(
         "Segments",
-        "Means over the loans of each loan's expected, median and 95th-percentile LGD.",
+        "Means over the loans of each loan's expected, median and 95th-percentile LGD. They are not weighted by EAD, as the Summary's LGD is.",
         (
             Result(
                 "segments",
@@ -197,10 +198,10 @@ SHEETS = (
                     Col("dltv", "DLTV", PERCENT, 9),
                     Col("p_repossession", "Probability of repossession", PERCENT, 14),
                     Col("p_closure", "Probability of closure", PERCENT),
-                    Col("months_to_sale", "Expected months to sale", "0.0", 15),
+                    Col("months_to_sale", "Expected months to sale", "0.0", 17),
                     Col("expected_lgd", "Expected LGD", FINE_PERCENT),
                     Col("median_lgd", "Median LGD", FINE_PERCENT),
-                    Col("p95_lgd", "95th percentile", FINE_PERCENT),
+                    Col("p95_lgd", "95th percentile", FINE_PERCENT, 15),
                 ),
                 per_row=True,
             ),
@@ -217,7 +218,7 @@ SHEETS = (
                     _LOANS,
                     Col("months", "After months", YEAR),
                     *(
-                        Col(f"{cause}_{source}", f"{cause.capitalize()}, {source}", PERCENT, 15)
+                        Col(f"{cause}_{source}", f"{cause.capitalize()}, {source}", PERCENT, 22)
                         for cause in ("repossession", "closure")
                         for source in ("observed", "model")
                     ),

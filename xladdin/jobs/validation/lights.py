@@ -10,8 +10,8 @@ from xladdin.cells import InputError
 from xladdin.jobs.settings import Setting
 
 COLOURS = ("Green", "Amber", "Red")
-LAMP = '[Green][=1]"██";[Yellow][=2]"██";[Red]"██"'
-"""Shows 1, 2 and 3 as a block of colour. Excel and Calc agree on the named colours only."""
+LAMP = '[=1]"●";[=2]"▲";"■"'
+"""Shows 1, 2 and 3 as shapes, which tell the lights apart on a grey print too."""
 CONVENTION = "Convention"
 
 

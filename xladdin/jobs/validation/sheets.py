@@ -34,7 +34,7 @@ _CHAMPION, _CHALLENGER = (Col(name.lower(), name, FINE_PERCENT, 12) for name in 
 
 
 def _light(prefix: str = "", width: float = 11) -> tuple[Col, Col]:
-    return Col(f"{prefix}lamp", " ", LAMP, 4), Col(f"{prefix}light", "Light", width=width)
+    return Col(f"{prefix}lamp", " ", LAMP, 4, lights=True), Col(f"{prefix}light", "Light", width=width, lights=True)
 
 
 def _t_tests(key: str, header: str, width: float = 20) -> tuple[Col, ...]:
@@ -106,11 +106,11 @@ SHEETS = (
     ),
     Sheet(
         "Charts",
-        "On the tested loans. The figures are on the Chart data and Grades sheets.",
+        "Estimated against realised LGD, and loss capture, on the tested loans. The figures are on the Chart data and Grades sheets.",
         charts=(
             Chart(
                 "LGD by band of estimate",
-                "points",
+                "line",
                 "band_chart",
                 "band",
                 ("realised", "champion", "challenger"),
@@ -140,6 +140,7 @@ SHEETS = (
                 "A22",
                 "0%",
                 unit_square=True,
+                faint=("chance",),
             ),
             Chart(
                 "LGD by pooled grade",
