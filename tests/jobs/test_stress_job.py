@@ -38,6 +38,9 @@ def test_a_book_under_scenarios_and_the_reverse_test(defaults, index, book):
     base, fall = found["scenario_results"]
     assert (fall["trough"], one(found["summary"], item="Loans stressed")["value"]) == (pytest.approx(-0.2), 200)
     assert fall["expected_loss"] > 2 * base["expected_loss"]
+    assert found["summary"][0]["value"].startswith(
+        f"{fall['scenario']}: an expected loss of {fall['expected_loss']:,.0f}"
+    )
     for row in (base, fall):
         assert row["mean"] == pytest.approx(row["expected_loss"], abs=4 * row["mean_error"])
         assert row["mean"] < row["var"] <= row["tail_mean"]

@@ -1,7 +1,7 @@
 """Where a template shows its results, and how they look."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from xladdin.cells import Area, Rows
@@ -66,6 +66,11 @@ class Result:
         area = Area.parse(self.at, sheet)
         assert area
         return Area(sheet, area.top, area.left, 1, len(self.columns))
+
+
+def answer_first(results: tuple[Result, ...]) -> tuple[Result, ...]:
+    """The tables of a Summary, with its first row picked out as the answer."""
+    return replace(results[0], bold_rows=(0,)), *results[1:]
 
 
 @dataclass(frozen=True)

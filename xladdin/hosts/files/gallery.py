@@ -43,11 +43,12 @@ def _build(title: str, text: str, cached: bool) -> bytes:
     )
     data.set_column(0, 30, 21)
     wrapped, left = new.format(text_wrap=True, valign="top"), new.format(text_wrap=True, valign="top", align="left")
+    apart = new.format(text_wrap=True, valign="top", align="left", indent=1)
     for column, (header, width) in enumerate(
         [("Function", 24), ("What it does", 62), ("Example", 58), ("Result", 24), ("Known value", 24), ("Check", 8)]
     ):
         sheet.set_column(column, column, width)
-        sheet.write_string(_FIRST_ROW - 1, column, header, new.format(HEADER))
+        sheet.write_string(_FIRST_ROW - 1, column, header, new.format(HEADER, align="left", indent=int(column == 2)))
     next_row = 3
     # An error must arrive as a real one, and an array must keep its shape and its other elements.
     probes = [
@@ -85,7 +86,7 @@ def _build(title: str, text: str, cached: bool) -> bytes:
     examples += [] if cached else [(*probe, 1e-9, "") for probe in probes]
     for row, (name, summary, formula, expected, tolerance, value) in enumerate(examples, _FIRST_ROW):
         for column, cell in enumerate((name, summary, f"={formula}")):
-            sheet.write_string(row, column, cell, new.format(bold=True, valign="top") if not column else wrapped)
+            sheet.write_string(row, column, cell, (new.format(bold=True, valign="top"), wrapped, apart)[column])
         sheet.write_formula(row, 3, f"={formula}", left, value)
         (sheet.write_string if isinstance(expected, str) else sheet.write_number)(row, 4, expected, left)
         same = (
@@ -152,3 +153,4 @@ def _arguments_sheet(new: NewBook) -> None:
                 sheet.write_string(row, column, text)
         row += 2
     sheet.freeze_panes(4, 0)
+    sheet.repeat_rows(3)

@@ -13,7 +13,15 @@ NAVY, BLUE, GREEN, GREY = "#1F3864", "#0000FF", "#548235", "#595959"
 SERIES_COLOURS = ("#1F3864", "#ED7D31", "#A5A5A5", "#70AD47", "#5B9BD5", "#FFC000", "#7030A0", "#C00000")
 INPUT = {"font_color": BLUE}
 INPUT_BOX = {"font_color": BLUE, "bg_color": "#FFF9E5", "border": 1, "border_color": "#D9D9D9"}
-HEADER = {"bold": True, "font_color": "#FFFFFF", "bg_color": NAVY, "text_wrap": True, "valign": "vcenter"}
+HEADER = {
+    "bold": True,
+    "font_color": "#FFFFFF",
+    "bg_color": NAVY,
+    "text_wrap": True,
+    "valign": "vcenter",
+    "right": 1,
+    "right_color": "#8497B0",
+}
 HEADING = {"bold": True, "font_color": NAVY}
 LIGHTS = (
     (("Green",), {"font_color": "#2E6B34", "bg_color": "#E2EFDA"}),

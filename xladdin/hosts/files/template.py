@@ -24,7 +24,7 @@ from xladdin.hosts.files.styles import (
     is_numeric,
 )
 from xladdin.jobs.declare import SETTINGS, TEMPLATE_FORMAT, Input, Job
-from xladdin.jobs.layout import DATE, Calculator, Col, Result, Sheet
+from xladdin.jobs.layout import DATE, TEXT, WRAPPED, Calculator, Col, Result, Sheet
 from xladdin.jobs.request import Request
 from xladdin.jobs.workbook import freshness
 from xladdin.jobs.workbook.actions import STAMP_NAME, all_sheets
@@ -204,8 +204,9 @@ def _result_sheet(new: NewBook, request: Request, spec: Sheet, inputs: Mapping[s
 
 
 def _style(columns: tuple[Col, ...], index: int) -> dict[str, Any]:
-    """Text that follows a column of numbers is indented, or the two would run together."""
-    touching = index > 0 and is_numeric(columns[index - 1].format) and not is_numeric(columns[index].format)
+    """Text that follows a column of numbers or of wrapped text is indented, or the two would run together."""
+    before = columns[index - 1].format if index else TEXT
+    touching = (is_numeric(before) or before == WRAPPED) and not is_numeric(columns[index].format)
     return cell_style(columns[index].format) | ({"indent": 1, "align": "left"} if touching else {})
 
 

@@ -16,6 +16,7 @@ from xladdin.jobs.layout import (
     Col,
     Result,
     Sheet,
+    answer_first,
 )
 from xladdin.jobs.model.comparisons import COMPARISON_SHEETS
 from xladdin.jobs.model.performance import BANDS, HAIRCUT_EDGES, LGD_EDGES, ROC_POINTS, SUMMARY, YEARS
@@ -51,7 +52,7 @@ _MEANS = (
 )
 
 SHEETS = (
-    Sheet("Summary", "The fitted model in brief. Read the warnings before you use it.", summary(SUMMARY)),
+    Sheet("Summary", "The fitted model in brief. Read the warnings before you use it.", answer_first(summary(SUMMARY))),
     Sheet(
         "Charts",
         "On the test loans, except for the haircuts and the years, which use all loans. The figures are on the Chart data sheet.",

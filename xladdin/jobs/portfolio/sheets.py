@@ -14,6 +14,7 @@ from xladdin.jobs.layout import (
     Col,
     Result,
     Sheet,
+    answer_first,
 )
 from xladdin.jobs.report import COMMON_SHEETS, summary
 
@@ -78,7 +79,7 @@ SHEETS = (
     Sheet(
         "Summary",
         "Economic capital is the value at risk less the expected loss. The standard errors are those of the simulation.",
-        summary(SUMMARY),
+        answer_first(summary(SUMMARY)),
     ),
     Sheet(
         "Distribution",

@@ -14,6 +14,7 @@ from xladdin.jobs.layout import (
     Col,
     Result,
     Sheet,
+    answer_first,
 )
 from xladdin.jobs.provisions import grids, parameters, refit
 from xladdin.jobs.provisions.book import PASSED_ON
@@ -219,7 +220,9 @@ _SENSITIVITIES = (
 
 SHEETS = (
     Sheet(
-        "Summary", "The provision beside Basel's expected loss. Read the warnings before you use it.", summary(SUMMARY)
+        "Summary",
+        "The provision beside Basel's expected loss. Read the warnings before you use it.",
+        answer_first(summary(SUMMARY)),
     ),
     Sheet(
         "Pools",
@@ -230,6 +233,8 @@ SHEETS = (
         "Provisions",
         "One row for each exposure. The capital template reads this sheet as it is.",
         (PER_LOAN,),
+        freeze="C6",
+        pages_wide=3,
     ),
     Sheet(
         "ECL",

@@ -96,7 +96,9 @@ def add_losses(
 
     fall = _reverse(report, loss_after, settings["reverse_loss"])
     names = [*outcomes, *["–"] * (MOST - len(outcomes))]
+    worst = max(losses, key=losses.__getitem__)
     values = [
+        f"{worst}: an expected loss of {losses[worst]:,.0f}, or {losses[worst] / balances.sum():.2%} of the exposure",
         len(loans),
         balances.sum(),
         losses[BASELINE] / balances.sum(),
@@ -109,7 +111,6 @@ def add_losses(
         for (label, _), value in zip(SUMMARY, values, strict=True)
     ]
     report.table("summary", zip(labels, values, strict=True))
-    worst = max(losses, key=losses.__getitem__)
     report.headline = f"Expected LGD of {len(loans):,} loans: {losses[BASELINE] / balances.sum():.2%} in the baseline, and at worst {losses[worst] / balances.sum():.2%}, under {worst}."
     report.table("scenario_names", [[name] for name in names])
     report.table(

@@ -8,12 +8,14 @@ from xladdin.jobs.layout import (
     P_VALUE,
     PERCENT,
     RATIO,
+    TEXT,
     WRAPPED,
     YEAR,
     Chart,
     Col,
     Result,
     Sheet,
+    answer_first,
 )
 from xladdin.jobs.model.sheets import MODEL_COLUMNS
 from xladdin.jobs.report import COMMON_SHEETS, summary
@@ -22,6 +24,7 @@ from xladdin.jobs.stress.scenarios import MOST
 LONGEST_HORIZON, CALENDAR_MONTHS, PATH_MONTHS, LOSS_BINS, MOST_BANDS = 240, 360, 156, 120, 10
 GROWTH_POINTS = (-10, 0, 10)
 SUMMARY = (
+    ("Worst scenario", TEXT),
     ("Loans stressed", COUNT),
     ("Their exposure", MONEY),
     ("Expected LGD in the baseline", FINE_PERCENT),
@@ -51,7 +54,7 @@ SHEETS = (
     Sheet(
         "Summary",
         "The book's expected loss if every loan defaults, under each scenario. These figures are exact, with no simulation noise.",
-        summary(SUMMARY),
+        answer_first(summary(SUMMARY)),
     ),
     Sheet(
         "Scenario results",

@@ -11,7 +11,7 @@ from xladdin.cells import SHEET_ROWS, InputError, Rows
 from xladdin.hosts.files.review import losses
 from xladdin.hosts.files.review.drivers import Drivers
 from xladdin.hosts.files.review.steps import FIRST_ROW, ModelCells, Steps
-from xladdin.hosts.files.styles import BLUE, GREEN, HEADER, INPUT, INPUT_BOX, NAVY, NewBook, cell_style
+from xladdin.hosts.files.styles import BLUE, GREEN, HEADER, INPUT, INPUT_BOX, NAVY, NewBook, cell_style, is_numeric
 from xladdin.jobs.layout import DATE
 from xladdin.jobs.model.scoring import Scored, score_loans
 from xladdin.jobs.model.sheets import MODEL_COLUMNS
@@ -100,7 +100,7 @@ def build(scored: Scored, rows: int | None = None) -> bytes:
         editable=HEADER_OF_MODEL.index("value"),
     )
     for name, own in drivers.lookups.items():
-        styles = [(28, "General"), (14, "0"), (14, DATE), (14, DATE), (14, "General"), (14, "0")]
+        styles = [(28, "General"), (14, "0"), (14, DATE), (14, DATE), (14, "0.00##"), (14, "0")]
         monthly = own[0][0] == "month"
         _plain_sheet(
             new,
@@ -120,8 +120,12 @@ def _plain_sheet(
     sheet = new.sheet(name, GREEN if editable is None else BLUE)
     for index, ((width, format), title) in enumerate(zip(columns, rows[0], strict=False)):
         style = cell_style(format) | ((INPUT_BOX if name == "Model" else INPUT) if index == editable else {})
+        if index and is_numeric(columns[index - 1][1]) and not is_numeric(format):
+            style |= {"align": "left", "indent": 1}
         sheet.set_column(index, index, width + 2)
-        sheet.write_string(0, index, title, new.format(HEADER, align=style.get("align", "left")))
+        sheet.write_string(
+            0, index, title, new.format(HEADER, align=style.get("align", "left"), indent=style.get("indent", 0))
+        )
         own = new.format(style)
         for row, cells in enumerate(rows[1:], 1):
             (sheet.write_string if isinstance(cells[index], str) else sheet.write)(row, index, cells[index], own)

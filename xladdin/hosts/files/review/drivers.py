@@ -13,7 +13,7 @@ from lgd_core.regression.terms import Factor, Shape, Term, level_key
 from lgd_core.series import Series
 from xladdin.cells import EPOCH_1900, Rows
 from xladdin.hosts.files.review.steps import ModelCells, Step, Steps
-from xladdin.jobs.layout import DATE
+from xladdin.jobs.layout import DATE, MONEY
 from xladdin.tables.loans import Index
 
 _UNIX = datetime.date(1970, 1, 1)
@@ -46,7 +46,8 @@ class Drivers:
             if loans[name].dtype.kind == "M":
                 self._known[name] = steps.add(name, "", self.fields.numbers(name) + _SERIAL, DATE)
             else:
-                self._known[name] = steps.add(name, "", loans[name].to_numpy(), "General")
+                money = name.startswith(("balance_at_", "value_at_")) or name == "indexed_value"
+                self._known[name] = steps.add(name, "", loans[name].to_numpy(), MONEY if money else "General")
 
     def knows(self, name: str) -> bool:
         return name in self._known
