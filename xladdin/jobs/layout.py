@@ -86,6 +86,8 @@ class Chart:
     x_format: str = "General"
     y_format: str = "0%"
     unit_square: bool = False
+    from_zero: bool = False
+    """True where bars of nearly one height would otherwise get an axis that exaggerates their differences."""
     named_by: str = ""
     """The column whose first cell names the one series. It shows as a legend, since Calc cannot link a title to a cell."""
     faint: tuple[str, ...] = ()

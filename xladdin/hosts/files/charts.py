@@ -53,6 +53,7 @@ def add_chart(new: NewBook, sheet: Any, job: Job, spec: Chart) -> None:
     chart.set_y_axis(
         {
             **axis,
+            **({"min": 0} if spec.from_zero else {}),
             "name": spec.y_title,
             "num_format": spec.y_format,
             "major_gridlines": {"visible": True, "line": {"color": "#E7E6E6"}},

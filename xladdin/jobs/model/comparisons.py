@@ -19,6 +19,8 @@ _EFFECT = (
     Col("mean_lgd", "Mean LGD", FINE_PERCENT, 10),
 )
 _ERROR = "+0.00%;-0.00%;0.00%"
+_AXIS = '[>=2]"";[<0]-0.0%;0.0%'
+"""Calc scales an empty chart to 1,200%, and this hides those labels."""
 
 
 def _place(slot: int, columns: str) -> str:
@@ -40,7 +42,8 @@ COMPARISON_SHEETS = (
                 "The driver's value",
                 "Mean predicted LGD",
                 _place(slot, "AJ"),
-                y_format="0.0%",
+                y_format=_AXIS,
+                from_zero=True,
                 named_by="driver",
             )
             for slot in range(_CHARTS)
@@ -80,7 +83,7 @@ COMPARISON_SHEETS = (
                     Col("gain", "Fall in BIC", "0.0", 10),
                     Col("coefficient", "Coefficient", "0.000000"),
                     Col("p_value", "p-value", P_VALUE, 10),
-                    Col("vif", "Highest VIF", RATIO, 9),
+                    Col("vif", "Highest VIF", RATIO, 13),
                     Col("decision", "Decision", WRAPPED, 60),
                 ),
             ),
@@ -88,7 +91,7 @@ COMPARISON_SHEETS = (
     ),
     Sheet(
         "Macro by year",
-        "With a macro table: predicted less realised LGD by year of default. A variable can help in a downturn and understate LGD at other times.",
+        "Once a macro variable joins the model: the error on all loans. A variable can help in a downturn and understate LGD at other times.",
         (
             Result(
                 "macro_by_year",
@@ -113,7 +116,7 @@ COMPARISON_SHEETS = (
                 "Predicted less realised LGD",
                 "G5",
                 "0",
-                "0.0%",
+                _AXIS,
             ),
         ),
     ),
