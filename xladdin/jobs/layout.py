@@ -1,7 +1,7 @@
 """Where a template shows its results, and how they look."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from xladdin.cells import Area, Rows
@@ -26,8 +26,11 @@ class Col:
     key: str
     """Its name in JSON."""
     header: str
+    """Text, or a plain reference such as =$A$7 for a header that repeats a result cell. Never a user's text."""
     format: str = TEXT
     width: float = 13
+    lights: bool = False
+    """True to fill the cells that hold a traffic light: its colour as a word, or 1, 2 or 3 for green, amber or red."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,11 @@ class Result:
         return Area(sheet, area.top, area.left, 1, len(self.columns))
 
 
+def answer_first(results: tuple[Result, ...]) -> tuple[Result, ...]:
+    """The tables of a Summary, with its first row picked out as the answer."""
+    return replace(results[0], bold_rows=(0,)), *results[1:]
+
+
 @dataclass(frozen=True)
 class Chart:
     title: str
@@ -78,6 +86,12 @@ class Chart:
     x_format: str = "General"
     y_format: str = "0%"
     unit_square: bool = False
+    from_zero: bool = False
+    """True where bars of nearly one height would otherwise get an axis that exaggerates their differences."""
+    named_by: str = ""
+    """The column whose first cell names the one series. It shows as a legend, since Calc cannot link a title to a cell."""
+    faint: tuple[str, ...] = ()
+    """Noisy series, drawn thin so that they do not hide the others."""
 
 
 @dataclass(frozen=True)

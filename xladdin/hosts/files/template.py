@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from xladdin.cells import Area, Rows, column_letters
+from xladdin.cells import SHEET_ROWS, Area, Rows, column_letters
 from xladdin.hosts.files.charts import add_chart
 from xladdin.hosts.files.styles import (
     BLUE,
@@ -17,13 +17,14 @@ from xladdin.hosts.files.styles import (
     HEADING,
     INPUT,
     INPUT_BOX,
+    LIGHTS,
     NAVY,
     NewBook,
     cell_style,
     is_numeric,
 )
 from xladdin.jobs.declare import SETTINGS, TEMPLATE_FORMAT, Input, Job
-from xladdin.jobs.layout import DATE, Calculator, Col, Result, Sheet
+from xladdin.jobs.layout import DATE, TEXT, WRAPPED, Calculator, Col, Result, Sheet
 from xladdin.jobs.request import Request
 from xladdin.jobs.workbook import freshness
 from xladdin.jobs.workbook.actions import STAMP_NAME, all_sheets
@@ -174,7 +175,7 @@ def _result_sheet(new: NewBook, request: Request, spec: Sheet, inputs: Mapping[s
             widths[corner.left + index] = max(widths.get(corner.left + index, 0), column.width)
             if result.height is None:
                 running[corner.left + index] = new.format(_style(result.columns, index))
-    for index in range(max(widths, default=-1) + 1):
+    for index in range(min(widths, default=0), max(widths, default=-1) + 1):
         sheet.set_column(index, index, widths.get(index, 2), running.get(index))
     if len(spec.results) == 1:
         corner = spec.results[0].corner(spec.name)
@@ -203,15 +204,20 @@ def _result_sheet(new: NewBook, request: Request, spec: Sheet, inputs: Mapping[s
 
 
 def _style(columns: tuple[Col, ...], index: int) -> dict[str, Any]:
-    """Text that follows a column of numbers is indented, or the two would run together."""
-    touching = index > 0 and is_numeric(columns[index - 1].format) and not is_numeric(columns[index].format)
+    """Text that follows a column of numbers or of wrapped text is indented, or the two would run together."""
+    before = columns[index - 1].format if index else TEXT
+    touching = (is_numeric(before) or before == WRAPPED) and not is_numeric(columns[index].format)
     return cell_style(columns[index].format) | ({"indent": 1, "align": "left"} if touching else {})
 
 
 def _headers(new: NewBook, sheet: Any, corner: Area, columns: tuple[Col, ...]) -> None:
     for index, column in enumerate(columns):
         style = {name: value for name, value in _style(columns, index).items() if name in ("align", "indent")}
-        sheet.write_string(corner.top, corner.left + index, column.header, new.format(HEADER, style))
+        at, format = (corner.top, corner.left + index), new.format(HEADER, style)
+        if column.header.startswith("="):
+            sheet.write_formula(*at, column.header, format, "")
+        else:
+            sheet.write_string(*at, column.header, format)
 
 
 def _result(new: NewBook, sheet: Any, spec: Sheet, result: Result) -> Area:
@@ -226,6 +232,7 @@ def _result(new: NewBook, sheet: Any, spec: Sheet, result: Result) -> Area:
         red = new.format(bold=True, font_color="#FFFFFF", bg_color="#C00000")
         rule = {"type": "text", "criteria": "containing", "value": result.alarm, "format": red}
         sheet.conditional_format(corner.top + 1, corner.left, corner.top + result.height, corner.right - 1, rule)
+    _lights(new, sheet, corner, result)
     for row in range(result.height or 0):
         for index, column in enumerate(result.columns):
             style = _style(result.columns, index)
@@ -241,6 +248,17 @@ def _result(new: NewBook, sheet: Any, spec: Sheet, result: Result) -> Area:
             else:
                 sheet.write_blank(*at, None, new.format(style))
     return corner
+
+
+def _lights(new: NewBook, sheet: Any, corner: Area, result: Result) -> None:
+    last = corner.top + result.height if result.height else SHEET_ROWS - 1
+    for index, column in enumerate(result.columns, corner.left):
+        if not column.lights:
+            continue
+        for level, (words, style) in enumerate(LIGHTS, 1):
+            for value in [level] if is_numeric(column.format) else [f'"{word}"' for word in words]:
+                rule = {"type": "cell", "criteria": "==", "value": value, "format": new.format(style)}
+                sheet.conditional_format(corner.top + 1, index, last, index, rule)
 
 
 def _with_prefixes(formula: str) -> str:

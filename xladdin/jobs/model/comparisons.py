@@ -19,6 +19,8 @@ _EFFECT = (
     Col("mean_lgd", "Mean LGD", FINE_PERCENT, 10),
 )
 _ERROR = "+0.00%;-0.00%;0.00%"
+_AXIS = '[>=2]"";[<0]-0.0%;0.0%'
+"""Calc scales an empty chart to 1,200%, and this hides those labels."""
 
 
 def _place(slot: int, columns: str) -> str:
@@ -28,8 +30,8 @@ def _place(slot: int, columns: str) -> str:
 COMPARISON_SHEETS = (
     Sheet(
         "Effects",
-        "The mean predicted LGD if every loan had this value of one driver, with the others as they are. The strongest driver comes first.",
-        tuple(Result(f"effect_{slot + 1}", _EFFECT, _place(slot, "AN"), _POINTS) for slot in range(_CHARTS)),
+        "The mean predicted LGD if every loan had this value of one driver, with the others as they are. The strongest comes first, and spare charts stay empty.",
+        tuple(Result(f"effect_{slot + 1}", _EFFECT, _place(slot, "TX"), _POINTS) for slot in range(_CHARTS)),
         tuple(
             Chart(
                 f"Effect of driver {slot + 1}",
@@ -37,9 +39,12 @@ COMPARISON_SHEETS = (
                 f"effect_{slot + 1}",
                 "value",
                 ("mean_lgd",),
-                "The driver's value, from the table on the left",
+                "The driver's value",
                 "Mean predicted LGD",
-                _place(slot, "ER"),
+                _place(slot, "AJ"),
+                y_format=_AXIS,
+                from_zero=True,
+                named_by="driver",
             )
             for slot in range(_CHARTS)
         ),
@@ -78,7 +83,7 @@ COMPARISON_SHEETS = (
                     Col("gain", "Fall in BIC", "0.0", 10),
                     Col("coefficient", "Coefficient", "0.000000"),
                     Col("p_value", "p-value", P_VALUE, 10),
-                    Col("vif", "Highest VIF", RATIO, 9),
+                    Col("vif", "Highest VIF", RATIO, 13),
                     Col("decision", "Decision", WRAPPED, 60),
                 ),
             ),
@@ -86,7 +91,7 @@ COMPARISON_SHEETS = (
     ),
     Sheet(
         "Macro by year",
-        "Predicted less realised LGD by year of default, on all loans. A variable can help in a downturn and understate LGD at other times.",
+        "Once a macro variable joins the model: the error on all loans. A variable can help in a downturn and understate LGD at other times.",
         (
             Result(
                 "macro_by_year",
@@ -111,7 +116,7 @@ COMPARISON_SHEETS = (
                 "Predicted less realised LGD",
                 "G5",
                 "0",
-                "0.0%",
+                _AXIS,
             ),
         ),
     ),

@@ -14,6 +14,7 @@ from xladdin.jobs.layout import (
     Col,
     Result,
     Sheet,
+    answer_first,
 )
 from xladdin.jobs.report import COMMON_SHEETS, summary
 
@@ -78,7 +79,7 @@ SHEETS = (
     Sheet(
         "Summary",
         "Economic capital is the value at risk less the expected loss. The standard errors are those of the simulation.",
-        summary(SUMMARY),
+        answer_first(summary(SUMMARY)),
     ),
     Sheet(
         "Distribution",
@@ -193,7 +194,7 @@ SHEETS = (
         (
             Result(
                 "backtest",
-                (Col("item", "Item", width=34), Col("value", "Value", "left", 36)),
+                (Col("item", "Item", width=34), Col("value", "Value", "left", 36, lights=True)),
                 height=len(BACKTEST),
                 row_formats={row: format for row, (_, format) in enumerate(BACKTEST)},
                 bold_rows=(0,),
@@ -201,7 +202,7 @@ SHEETS = (
             Result(
                 "zones",
                 (
-                    Col("zone", "Zone"),
+                    Col("zone", "Zone", lights=True),
                     Col("tested", "Tested model", PERCENT, 16),
                     Col("alternative", "Alternative model", PERCENT, 18),
                 ),
