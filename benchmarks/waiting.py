@@ -25,7 +25,11 @@ def waiting():
     index = simulate_index()
     loans = rows_of(simulate_loans(120_000, index))
     model = xladdin.call("LGD_FIT", loans[:5000], prices := rows_of(index))
-    yield Figure("One `LGD_PREDICT` on 100,000 rows, in Python", seconds(lambda: xladdin.call("LGD_PREDICT", model, loans[:100_001], prices), 2), "s")
+    yield Figure(
+        "One `LGD_PREDICT` on 100,000 rows, in Python",
+        seconds(lambda: xladdin.call("LGD_PREDICT", model, loans[:100_001], prices), 2),
+        "s",
+    )
     if not libreoffice.program("soffice"):
         yield "| In LibreOffice | skipped | | | It is not installed |"
         return
@@ -33,10 +37,18 @@ def waiting():
         calc = Calc(Path(folder))
         try:
             calc.open("")
-            yield Figure("The first cell in Calc, with Python's start", seconds(lambda: (calc.type("A1", "=LGD_ES(1,0.7,0.2)"), calc.value("A1"))), "s")
+            yield Figure(
+                "The first cell in Calc, with Python's start",
+                seconds(lambda: (calc.type("A1", "=LGD_ES(1,0.7,0.2)"), calc.value("A1"))),
+                "s",
+            )
             fill = "document.Sheets.getByIndex(0).getCellRangeByName('B1:B10000').setFormulaArray(tuple((f'=LGD_ES({1 + i / 1e5};0.7;0.2)',) for i in range(10_000)))"
             name = calc.run("document.Sheets.getByIndex(0).getCellRangeByName('A1').Formula").partition("(")[0][1:]
-            yield Figure("10,000 single-cell formulas in Calc", seconds(lambda: (calc.run(fill.replace("LGD_ES", name)), calc.get("B1:B10000"))), "s")
+            yield Figure(
+                "10,000 single-cell formulas in Calc",
+                seconds(lambda: (calc.run(fill.replace("LGD_ES", name)), calc.get("B1:B10000"))),
+                "s",
+            )
             assert 0 < calc.value("B10000") < 1
 
             calc.open(ROOT / "templates" / "model.xlsx")
@@ -45,10 +57,23 @@ def waiting():
             refit = seconds(lambda: (calc.press("refit"), calc.value("Summary!A3")))
             assert calc.value("Summary!B7") == 120_000
             bare = host_alone(calc, 120_000, 120_000)
-            yield Figure("Refit on 120,000 loans in Calc, against Calc reading and writing as many cells", refit / bare, at_most=3, detail=f"{refit:.3g} s against {bare:.3g} s")
-            yield Figure("Editing one of those loans, with the banner's checksums", seconds(lambda: (calc.type("Loans!H9", "5"), calc.value("Summary!A3"))), "s")
+            yield Figure(
+                "Refit on 120,000 loans in Calc, against Calc reading and writing as many cells",
+                refit / bare,
+                at_most=3,
+                detail=f"{refit:.3g} s against {bare:.3g} s",
+            )
+            yield Figure(
+                "Editing one of those loans, with the banner's checksums",
+                seconds(lambda: (calc.type("Loans!H9", "5"), calc.value("Summary!A3"))),
+                "s",
+            )
             formula = f"={name.replace('LGDES', 'LGDPREDICT')}(model_table;Loans.A1:P100001;hpi_input)"
-            yield Figure("One `LGD_PREDICT` on 100,000 rows in Calc", seconds(lambda: (calc.type("Bare!R1:R100000", formula), calc.value("Bare!R100000"))), "s")
+            yield Figure(
+                "One `LGD_PREDICT` on 100,000 rows in Calc",
+                seconds(lambda: (calc.type("Bare!R1:R100000", formula), calc.value("Bare!R100000"))),
+                "s",
+            )
             assert 0 < calc.value("Bare!R100000") < 1
         finally:
             calc.close()

@@ -32,7 +32,10 @@ DAMAGE = {
     "one row": lambda rows: rows[:2],
     "one row repeated": lambda rows: [rows[0], *[rows[1]] * 60],
     "constant but for the first column": lambda rows: [rows[0], *([row[0], *rows[1][1:]] for row in rows[1:200])],
-    "zeros": lambda rows: [rows[0], *([0.0 if isinstance(cell, float) else cell for cell in row] for row in rows[1:200])],
+    "zeros": lambda rows: [
+        rows[0],
+        *([0.0 if isinstance(cell, float) else cell for cell in row] for row in rows[1:200]),
+    ],
     "errors": lambda rows: [rows[0], *([row[0], *[CellError("#N/A")] * (len(row) - 1)] for row in rows[1:200])],
 }
 
@@ -57,7 +60,10 @@ def test_a_degenerate_table_gives_a_message_or_a_result(name, table):
             text = " ".join([report.headline, *report.warnings])
             for key, columns in report.tables.items():
                 assert len(columns[0]) <= (job.results[key].height or np.inf), (damage, key)
-                assert not any(isinstance(value, CellError) for column in columns for value in column.others), (damage, key)
+                assert not any(isinstance(value, CellError) for column in columns for value in column.others), (
+                    damage,
+                    key,
+                )
         assert len(text) > 20, damage
         assert not re.search(r"\b(nan|inf)\b", text), (damage, text)
 
@@ -101,20 +107,35 @@ def without_sheet(path, sheet):
 @every_job
 def test_a_deleted_sheet_is_reported(name):
     job, path = jobs.job(name), FIXTURES / f"{name}-format-1.xlsx"
-    for sheet in ("Guide", "Settings", *(table.sheet for table in job.tables if table.required), *["Model"] * bool(job.rescore)):
+    for sheet in (
+        "Guide",
+        "Settings",
+        *(table.sheet for table in job.tables if table.required),
+        *["Model"] * bool(job.rescore),
+    ):
         with pytest.raises(LgdError, match=sheet):
             actions.refit(without_sheet(path, sheet))
     assert "Set aside" in actions.refit(without_sheet(path, "Set aside")).warnings[-1]
 
 
-@pytest.mark.parametrize("name", [name for name in jobs.JOB_NAMES if any(table.name == "model" for table in jobs.job(name).tables)])
-@pytest.mark.parametrize(("row", "cell", "message"), [(1, 99.0, "Upgrade lgd-excel"), (3, "oops", '"oops", not a number')])
+@pytest.mark.parametrize(
+    "name", [name for name in jobs.JOB_NAMES if any(table.name == "model" for table in jobs.job(name).tables)]
+)
+@pytest.mark.parametrize(
+    ("row", "cell", "message"), [(1, 99.0, "Upgrade lgd-excel"), (3, "oops", '"oops", not a number')]
+)
 def test_a_damaged_or_newer_model_is_refused(name, demo, row, cell, message):
     rows = get(XlsxBook.open(demo), "model_table")
     rows[row][10] = cell
     job = jobs.job(name)
     with pytest.raises(LgdError, match=message):
-        job.run(Request.of(job, {**samples(name), "model": Grid.of(rows, "Model")}, [(k, v, "test") for k, v in job.sample_settings.items()]))
+        job.run(
+            Request.of(
+                job,
+                {**samples(name), "model": Grid.of(rows, "Model")},
+                [(k, v, "test") for k, v in job.sample_settings.items()],
+            )
+        )
 
 
 def test_a_damaged_model_is_replaced_by_a_refit_but_never_restored(small_book):
@@ -129,7 +150,9 @@ def test_a_damaged_model_is_replaced_by_a_refit_but_never_restored(small_book):
 @pytest.mark.parametrize("step", ["Fitting", "Writing"])
 def test_a_killed_refit_leaves_the_workbooks_as_they_were(demo, tmp_path, step):
     (target := tmp_path / "target.xlsx").write_bytes(before := demo.read_bytes())
-    with subprocess.Popen([sys.executable, "-m", "xladdin", "refit", demo, "--out", target], stderr=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(
+        [sys.executable, "-m", "xladdin", "refit", demo, "--out", target], stderr=subprocess.PIPE, text=True
+    ) as process:
         next(line for line in process.stderr if line.startswith(step))
         process.kill()
     assert process.returncode == (-signal.SIGKILL if sys.platform != "win32" else 1)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lgd_core.domains import Ints, Mask
+from lgd_core.domains import Array, Ints, Mask
 from lgd_core.errors import RowProblem
 from xladdin.cells import InputError, shown
 from xladdin.tables.body import data_rows
@@ -46,6 +46,10 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def numbers(self, name: str) -> Array:
+        """A column of numbers or flags, not to be written to. All NaN if the table lacks it."""
+        return self.frame[name].to_numpy(dtype=float) if name in self.frame else np.broadcast_to(np.nan, len(self))
 
     def cell(self, name: str, record: int) -> Any:
         return self.grid.columns[self.sources[name].index][int(self.rows[record])] if name in self.sources else None

@@ -1,128 +1,40 @@
 """Read a table of exposures. Every row that cannot give a sound figure is named."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from lgd_core.capital import AssetClass, Exposures, Regime
 from lgd_core.capital.irb import LOWEST_CORPORATE_PD
 from lgd_core.capital.regimes import COLLATERAL
-from lgd_core.domains import YEARS, Array, Ints, Mask
+from lgd_core.domains import YEARS, Array, Mask
 from lgd_core.errors import RowProblem
-from lgd_core.regression.terms import level_key
 from xladdin.cells import InputError
 from xladdin.jobs.report import Report
-from xladdin.tables.grid import Column, Grid
-from xladdin.tables.headers import Field, find_header, key
-from xladdin.tables.loans import LOAN_FIELDS
+from xladdin.tables.exposures import (
+    COMMON,
+    NOT_A_CLASS,
+    Labels,
+    Reading,
+    check_columns,
+    common,
+    read_asset_class,
+    read_ead,
+    read_pd,
+    require_ccf,
+)
+from xladdin.tables.grid import Grid
+from xladdin.tables.headers import find_header, key
 from xladdin.tables.records import Table
 
-LARGEST = 1e18
-LOAN_ID = next(own for own in LOAN_FIELDS if own.name == "loan_id")
-POOL = Field("pool", "label", ("segment", "pool_id", "pool_name"))
-COUNTRY = Field("country", "label")
-PROVISION = Field("provision", "number", ("provisions", "ecl", "impairment", "loss_allowance", "specific_provision"))
 FIELDS = (
-    replace(LOAN_ID, synonyms=(*LOAN_ID.synonyms, "exposure_id")),
-    Field("asset_class", "label", ("class", "exposure_class", "irb_class")),
-    Field("pd", "number", ("probability_of_default",), (0, 1)),
-    Field("lgd", "number", ("loss_given_default", "final_lgd", "downturn_lgd", "predicted_lgd"), (0, 2)),
-    Field("ead", "number", ("exposure_at_default", "exposure_value")),
-    Field("drawn", "number", ("drawn_amount", "drawn_balance", "on_balance")),
-    Field("undrawn", "number", ("undrawn_amount", "undrawn_limit", "off_balance")),
-    Field("ccf", "number", ("credit_conversion_factor", "conversion_factor"), (0, 2)),
-    Field("elbe", "number", ("best_estimate_el", "beel"), (0, 2)),
-    PROVISION,
-    Field("ltv", "number", ("loan_to_value", "current_ltv"), (0, 10)),
-    POOL,
-    Field("grade", "label", ("rating_grade", "pd_grade")),
-    Field("obligor_id", "label", ("obligor", "customer_id", "borrower_id", "counterparty_id")),
-    Field("defaulted", "flag", ("default", "default_flag", "in_default", "is_defaulted")),
-    Field("maturity", "number", ("effective_maturity", "maturity_years")),
-    Field("turnover", "number", ("annual_sales", "annual_turnover")),
-    Field("sme", "flag", ("sme_flag", "is_sme")),
-    Field("large_financial", "flag"),
-    Field("secured_share", "number", (), (0, 1)),
-    Field("collateral", "label"),
-    Field("rent_dependent", "flag"),
-    Field("shell_company", "flag"),
-    COUNTRY,
+    *common("loan_id", "asset_class", "pd", "lgd", "ead", "drawn", "undrawn", "ccf", "elbe", "provision"),
+    replace(COMMON["ltv"], synonyms=(*COMMON["ltv"].synonyms, "current_ltv")),
+    *common("pool", "grade", "obligor_id", "defaulted", "maturity", "turnover", "sme", "large_financial"),
+    *common("secured_share", "collateral", "rent_dependent", "shell_company", "country"),
 )
-_CLASSES = {key(member.name): int(member) for member in AssetClass} | {
-    key(name): int(member)
-    for member, names in {
-        AssetClass.mortgage: ("mortgages", "residential mortgage", "retail mortgage"),
-        AssetClass.qrre: ("qrre revolver", "qualifying revolving"),
-        AssetClass.other_retail: ("retail other",),
-        AssetClass.corporate: ("corporates",),
-    }.items()
-    for name in names
-}
-
-
-@dataclass(frozen=True)
-class Labels:
-    """A column of text, with each distinct text once."""
-
-    codes: Ints
-    """The place in `names`, or −1 for a blank."""
-    names: list[str]
-
-    def looked_up(self, known: Mapping[str, int]) -> Ints:
-        """−1 where the text is blank or not known."""
-        return np.array([*(known.get(key(name), -1) for name in self.names), -1])[self.codes]
-
-    def merged(self) -> "Labels":
-        """Spellings that differ only in case or spacing become the first of them."""
-        places: dict[str, int] = {}
-        first = np.array([*(places.setdefault(level_key(name), i) for i, name in enumerate(self.names)), -1])
-        return Labels(first[self.codes], self.names)
-
-    def column(self) -> Column:
-        return Column(np.full(len(self.codes), np.nan), self.codes, self.names).take(slice(None))
-
-    def take(self, rows: Any) -> "Labels":
-        return Labels(self.codes[rows], self.names)
-
-
-@dataclass
-class Reading:
-    """A table's columns by name, blank where it has none, and the faults found so far."""
-
-    table: Table
-    problems: list[RowProblem] = field(default_factory=list)
-
-    def numbers(self, name: str) -> Array:
-        frame = self.table.frame
-        return frame[name].to_numpy(dtype=float) if name in frame else np.broadcast_to(np.nan, len(frame))
-
-    def filled(self, name: str, blank: float) -> Array:
-        return np.where(np.isnan(values := self.numbers(name)), blank, values)
-
-    def labels(self, name: str) -> Labels:
-        if name not in self.table.frame:
-            return Labels(np.full(len(self.table), -1), [])
-        codes, names = pd.factorize(self.table.frame[name].to_numpy())
-        return Labels(codes, names.tolist())
-
-    def fault(self, name: str, reason: str, rows: Mask) -> None:
-        if rows.any():
-            self.problems.append(RowProblem(name, reason, rows))
-
-    def require(self, name: str, reason: str, rows: Mask, instead: str, missing: str) -> None:
-        """A blank that must not be one. If the whole column is absent, the fault is shown at `instead`."""
-        self.fault(*((name, reason) if name in self.table.frame else (instead, missing)), rows)
-
-    def refuse_repeats(self, name: str) -> None:
-        if name not in self.table.frame:
-            return
-        column = self.table.frame[name]
-        hashes = np.sort(np.fromiter(map(hash, column.to_numpy()), np.int64, len(column)))  # quicker than a set
-        if (hashes[1:] == hashes[:-1]).any():
-            self.fault(name, "which an earlier row has too", (column.duplicated() & column.notna()).to_numpy())
 
 
 @dataclass(frozen=True)
@@ -158,64 +70,35 @@ class ExposureReading(Reading):
 
     def __init__(self, report: Report, name: str, required: Iterable[str] = ()) -> None:
         table = report.request.table(name, FIELDS, ["asset_class", *required])
-        if not len(table):
-            raise InputError(f"{table.grid.place} has a header, but no exposures under it.")
-        for needed in (["pd"], ["ead", "drawn"]):
-            if not any(own in table.frame for own in needed):
-                raise InputError(
-                    f"{table.grid.place} has no column {' or '.join(needed)}. Add it, or map one of your headers to it."
-                )
+        check_columns(table)
         super().__init__(table, [problem for problem in table.problems if problem.column != "lgd"])
         self.report, self.name = report, name
         self.refuse_repeats("loan_id")
-        self.asset_class = self.labels("asset_class").looked_up(_CLASSES)
-        self.fault("asset_class", f"not one of {', '.join(AssetClass.__members__)}", self.asset_class < 0)
-        for amount in ("ead", "drawn", "undrawn", "provision", "turnover", "maturity"):
-            self.fault(amount, "but it cannot be negative", self.numbers(amount) < 0)
-        for amount in ("ead", "drawn", "undrawn", "provision"):
-            self.fault(amount, "too large to be an amount", self.numbers(amount) > LARGEST)
+        self.asset_class = read_asset_class(self)
+        self.fault("asset_class", NOT_A_CLASS, self.asset_class < 0)
+        self.amount("provision")
+        for column in ("turnover", "maturity"):
+            self.fault(column, "but it cannot be negative", self.numbers(column) < 0)
         self.fault("maturity", f"but it is in years, and at most {YEARS.high:g}", self.numbers("maturity") > YEARS.high)
-        self.pd = self._pd()
-        self.ead, self.drawn, self.undrawn, self.off_ead = self._amounts()
-
-    def _pd(self) -> Array:
-        flag, given = self.numbers("defaulted"), self.numbers("pd")
-        self.fault("pd", "which marks a default, but defaulted says no", (given == 1) & (flag == 0))
-        pd_ = np.where(flag == 1, 1.0, given)
-        self.fault("pd", "but it is required", np.isnan(pd_))
+        self.pd = read_pd(self)
         self.require(
             "elbe",
             "but a defaulted exposure needs it",
-            (pd_ == 1) & np.isnan(self.numbers("elbe")),
+            (self.pd == 1) & np.isnan(self.numbers("elbe")),
             "pd",
             "and the exposure is in default, so it needs an elbe column: the best estimate of its loss rate",
         )
-        return pd_
+        self.ead = read_ead(self)
+        self.drawn, self.undrawn, self.off_ead = self._split()
 
-    def _amounts(self) -> tuple[Array, Array, Array, Array]:
-        ead, drawn, ccf = map(self.numbers, ("ead", "drawn", "ccf"))
-        undrawn = self.filled("undrawn", 0.0)
-        no_ead, no_drawn = np.isnan(ead), np.isnan(drawn)
-        self.fault("ead" if "ead" in self.table.frame else "drawn", "but ead or drawn is required", no_ead & no_drawn)
-        off = np.where(undrawn > 0, ccf * undrawn, 0.0)
-        unknown = np.isnan(off)
-        self.require(
-            "ccf",
-            "but an undrawn amount needs it",
-            unknown & (no_ead | no_drawn),
-            "undrawn",
-            "so it needs a ccf column, or both ead and drawn",
-        )
-        slack = 1 + 1e-6 * ead  # an export rounds each column on its own
-        self.fault(
-            "ead",
-            "but drawn + ccf × undrawn differs. Keep one of the two",
-            (undrawn > 0) & (abs(drawn + off - ead) > slack),
-        )
-        self.fault("ead", "less than ccf × undrawn alone", off > ead + slack)
-        ead = np.where(no_ead, drawn + off, ead)
-        off = np.clip(np.where(unknown, ead - drawn, off), 0.0, np.maximum(ead, 0.0))
-        return ead, np.where(no_drawn, ead - off, drawn), undrawn, off
+    def _split(self) -> tuple[Array, Array, Array]:
+        """The drawn and undrawn amounts, and the part of the EAD that is off the balance sheet. The returns need them."""
+        drawn, undrawn = self.numbers("drawn"), self.filled("undrawn", 0.0)
+        with np.errstate(over="ignore"):
+            off = np.where(undrawn > 0, self.numbers("ccf") * undrawn, 0.0)
+        require_ccf(self, np.isnan(off) & np.isnan(drawn))
+        off = np.clip(np.where(np.isnan(off), self.ead - drawn, off), 0.0, np.maximum(self.ead, 0.0))
+        return np.where(np.isnan(drawn), self.ead - off, drawn), undrawn, off
 
     def finish(self, regime: Regime, supplied: Supplied) -> Listed:
         """Account for the rows, which stops the run if too many have a fault."""

@@ -17,8 +17,9 @@ from xladdin.jobs.capital.cube import (
     Sums,
     band_label,
 )
-from xladdin.jobs.capital.exposures import Labels, Listed
+from xladdin.jobs.capital.exposures import Listed
 from xladdin.jobs.report import Report
+from xladdin.tables.exposures import Labels
 
 NO_POOL = "(no pool)"
 

@@ -10,17 +10,18 @@ from lgd_core.domains import Array, Mask
 from lgd_core.errors import RowProblem
 from lgd_core.regression.terms import level_key
 from xladdin.cells import InputError
-from xladdin.jobs.capital.exposures import COUNTRY, LOAN_ID, POOL, PROVISION, ExposureReading, Reading, Supplied
+from xladdin.jobs.capital.exposures import ExposureReading, Supplied
 from xladdin.jobs.model.scoring import model_from
 from xladdin.jobs.report import Report
+from xladdin.tables.exposures import COMMON, LOSS, Reading, common
 from xladdin.tables.grid import Column, Grid
 from xladdin.tables.headers import Field, key
 from xladdin.tables.loans import read_for_scoring, read_index, regions_of, score
 from xladdin.tables.model_table import to_rows
 from xladdin.tables.records import Table
 
-POOL_FIELDS = (POOL, Field("final_lgd", "number", ("lgd",), (0, 2)), COUNTRY)
-PROVISION_FIELDS = (LOAN_ID, PROVISION)
+POOL_FIELDS = (COMMON["pool"], Field("final_lgd", "number", ("lgd",), LOSS), COMMON["country"])
+PROVISION_FIELDS = common("loan_id", "provision")
 
 
 def lgd_source(report: Report) -> str:

@@ -11,7 +11,7 @@ from lgd_core.regression.terms import factorize, level_key
 from lgd_core.series import days
 from xladdin.cells import InputError
 from xladdin.jobs.declare import Input
-from xladdin.jobs.portfolio.exposures import Exposures, labels, numbers
+from xladdin.jobs.portfolio.exposures import Exposures, labels
 from xladdin.jobs.portfolio.matrix import add_matrix
 from xladdin.jobs.report import Report
 from xladdin.tables.dates import to_dates
@@ -46,7 +46,7 @@ def _read(report: Report) -> dict[str, Quotes]:
             f"{table.grid.place} has no column dirty_price, nor clean_price. Name your prices as one of them, by whether they include accrued interest."
         )
     table, frame = table.requiring([column]), table.frame
-    day, price, coupon = days(frame["date"]), numbers(table, column) / 100, numbers(table, "coupon")
+    day, price, coupon = days(frame["date"]), table.numbers(column) / 100, table.numbers("coupon")
     end = days(frame["maturity_date"])
     years = (end - day) / 365
     problems = [
@@ -130,7 +130,7 @@ def _add_estimates(report: Report, loans: Exposures, found: Estimate) -> None:
     places, rows = {level_key(name): i for i, name in enumerate(loans.classes)}, []
     for name, own in found.classes.items():
         members = loans.performing & (loans.risk_class == places.get(level_key(name), -2))
-        rated = float(np.median(loans.numbers("pd")[members])) if members.any() else np.nan
+        rated = float(np.median(loans.pd[members])) if members.any() else np.nan
         if own.implied_pd > _FAR * rated or own.implied_pd < rated / _FAR:
             report.warnings.append(
                 f"The bonds of class {name} imply a median one-year PD of {own.implied_pd:.3%}, far from the median of {rated:.3%} in your loans. The simulation keeps your PDs."

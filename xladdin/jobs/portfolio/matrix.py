@@ -102,7 +102,7 @@ def _default_within(loans: Exposures, setting: float | None) -> tuple[Array, lis
     if setting is not None:
         return np.full(count, setting), ["The correlation setting"] * count
     rows = loans.performing & (loans.asset_class >= 0)
-    own = capital.asset_correlation(loans.numbers("pd")[rows], loans.asset_class[rows], loans.numbers("turnover")[rows])
+    own = capital.asset_correlation(loans.pd[rows], loans.asset_class[rows], loans.numbers("turnover")[rows])
     ead, weighted = (np.bincount(loans.risk_class[rows], loans.ead[rows] * v, count) for v in (1, own))
     sources = ["Default: mean IRB correlation" if amount else f"Default: {_UNCLASSED:.0%}" for amount in ead]
     return np.where(ead > 0, weighted / np.where(ead > 0, ead, 1), _UNCLASSED), sources

@@ -92,7 +92,7 @@ def _add_contributions(
     table, used, performing = loans.table, loans.used, loans.performing
     ead, irb = np.where(used, loans.ead, np.nan), np.where(performing, irb, np.nan)
     expected, in_tail, capital = by_row(shares.expected), by_row(shares.tail_mean), by_row(shares.capital)
-    missed = (in_tail == 0) & (ead * loans.numbers("pd") * loans.numbers("lgd") > 0)
+    missed = (in_tail == 0) & (ead * loans.pd * loans.numbers("lgd") > 0)
     if missed.any():
         report.notes.append(
             f"{missed.sum():,} of the loans lost nothing in any tail scenario, so their own capital comes out at 0 or below, with no standard error. Read their class's figure, or raise scenarios."
@@ -104,7 +104,7 @@ def _add_contributions(
         np.where(used, np.array(loans.classes, dtype=object)[loans.risk_class], None),  # type: ignore[call-overload]
         np.select([performing, used], ["simulated", "in default"], "set aside"),
         ead,
-        loans.numbers("pd"),
+        loans.pd,
         loans.numbers("lgd"),
         expected,
         in_tail,

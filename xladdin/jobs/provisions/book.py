@@ -2,96 +2,70 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from lgd_core.capital import AssetClass
-from lgd_core.domains import LOSS_RATE, POSITIVE, RATIO, Array, Domain, Ints, Mask
-from lgd_core.errors import LgdError, RowProblem
+from lgd_core.domains import POSITIVE, RATIO, Array, Ints
+from lgd_core.errors import LgdError
 from lgd_core.provisions.ecl import INTEREST
 from xladdin.cells import InputError
 from xladdin.jobs.request import Request
+from xladdin.tables.exposures import (
+    LOSS,
+    NOT_A_CLASS,
+    SHARE,
+    Reading,
+    check_columns,
+    common,
+    read_asset_class,
+    read_ead,
+    read_pd,
+)
 from xladdin.tables.grid import Column, Grid
 from xladdin.tables.headers import Field, find_header, spellings
-from xladdin.tables.loans import LOAN_FIELDS
-from xladdin.tables.records import Table, overlay
+from xladdin.tables.records import overlay
 
 BASELINES = ("mortgage", "other", "unsecured")
 MORTGAGE, OTHER, UNSECURED = range(3)
-_SHARE, _LOSS, _RATIO = (0, 1), (0, LOSS_RATE.high), (0, RATIO.high)
-_AMOUNT = Domain(0, 1e18)
-_LOAN_ID = next(own for own in LOAN_FIELDS if own.name == "loan_id")
 PASSED_ON = (
-    Field("maturity", "number", ("effective_maturity", "maturity_years")),
-    Field("turnover", "number", ("annual_sales", "annual_turnover")),
-    Field("secured_share", "number", (), _SHARE),
-    Field("collateral", "label"),
-    Field("grade", "label", ("rating_grade", "pd_grade")),
-    Field("country", "label"),
-    Field("sme", "flag", ("sme_flag", "is_sme")),
-    Field("large_financial", "flag"),
-    Field("rent_dependent", "flag"),
-    Field("shell_company", "flag"),
+    *common("maturity", "turnover", "secured_share", "collateral", "grade", "country"),
+    *common("sme", "large_financial", "rent_dependent", "shell_company"),
 )
 """Columns that only the capital template uses."""
 FIELDS = (
-    replace(_LOAN_ID, synonyms=(*_LOAN_ID.synonyms, "exposure_id")),
-    Field("obligor_id", "label", ("obligor", "borrower_id", "customer_id", "counterparty_id")),
-    Field("asset_class", "label", ("exposure_class", "class", "irb_class")),
-    Field("pool", "label", ("segment", "pool_id", "pool_name")),
-    Field("pd", "number", ("probability_of_default",), _SHARE),
-    Field("defaulted", "flag", ("default", "default_flag", "in_default", "is_defaulted")),
-    Field("lgd", "number", ("loss_given_default", "final_lgd", "downturn_lgd", "predicted_lgd"), _LOSS),
-    Field("ead", "number", ("exposure_at_default", "exposure_value")),
-    Field("drawn", "number", ("drawn_amount", "drawn_balance", "on_balance")),
-    Field("undrawn", "number", ("undrawn_amount", "undrawn_limit", "off_balance")),
-    Field("ccf", "number", ("credit_conversion_factor", "conversion_factor"), _LOSS),
-    Field("elbe", "number", ("best_estimate_el", "beel"), _LOSS),
-    Field("provision", "number", ("provisions", "ecl", "impairment", "loss_allowance", "specific_provision")),
-    Field("ltv", "number", ("loan_to_value",), _RATIO),
-    Field("current_ltv", "number", ("indexed_ltv", "dltv"), _RATIO),
+    *common("loan_id", "obligor_id", "asset_class", "pool", "pd", "defaulted", "lgd"),
+    *common("ead", "drawn", "undrawn", "ccf", "elbe", "provision", "ltv"),
+    Field("current_ltv", "number", ("indexed_ltv", "dltv"), (0, RATIO.high)),
     Field("collateral_value", "number", ("current_value", "indexed_value")),
-    Field("recovery_rate", "number", ("expected_recovery_rate",), _SHARE),
+    Field("recovery_rate", "number", ("expected_recovery_rate",), SHARE),
     Field("baseline", "label"),
     Field("stage", "label", ("ifrs9_stage", "impairment_stage")),
     Field("remaining_years", "number", ("years_to_maturity", "remaining_term_years")),
     Field("remaining_months", "number", ("months_to_maturity", "remaining_term_months")),
     Field("interest_rate", "number", ("effective_interest_rate", "eir"), (INTEREST.low, INTEREST.high)),
     Field("repayment", "label", ("repayment_type", "amortisation", "amortization")),
-    Field("ecl_pd", "number", ("pit_pd", "ifrs9_pd"), _SHARE),
-    Field("ecl_lgd", "number", ("pit_lgd", "ifrs9_lgd"), _LOSS),
+    Field("ecl_pd", "number", ("pit_pd", "ifrs9_pd"), SHARE),
+    Field("ecl_lgd", "number", ("pit_lgd", "ifrs9_lgd"), LOSS),
     Field("haircut", "number", (), (0, 3)),
-    Field("haircut_sd", "number", ("haircut_spread",), _SHARE),
-    Field("p_repossession", "number", ("probability_of_repossession",), _SHARE),
+    Field("haircut_sd", "number", ("haircut_spread",), SHARE),
+    Field("p_repossession", "number", ("probability_of_repossession",), SHARE),
     *PASSED_ON,
 )
-_CLASSES = {name: int(code) for name, code in AssetClass.__members__.items()} | {
-    spelling: int(code)
-    for code, own in (
-        (AssetClass.mortgage, ("mortgages", "residential mortgage", "retail mortgage")),
-        (AssetClass.qrre, ("qrre revolver", "qualifying revolving")),
-        (AssetClass.other_retail, ("retail other",)),
-        (AssetClass.corporate, ("corporates",)),
-    )
-    for spelling in own
-}
 
 
 class Lacking(LgdError):
     """One part of the job lacks its data. The message finishes the sentence "It needs …", and the rest still runs."""
 
 
-@dataclass(frozen=True)
-class Book:
-    """The table's columns as arrays. `problems` collects the rows that cannot be used."""
+@dataclass(kw_only=True)
+class Book(Reading):
+    """The exposures' columns, with the settings that stand in for their blanks."""
 
-    table: Table
     settings: Mapping[str, Any]
-    problems: list[RowProblem] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.table)
@@ -104,29 +78,8 @@ class Book:
         """Whether any of these columns holds anything."""
         return any(name in self.table.frame and self.table.frame[name].notna().any() for name in names)
 
-    def fault(self, column: str, reason: str, rows: Mask) -> None:
-        if rows.any():
-            self.problems.append(RowProblem(column, reason, rows))
-
-    def numbers(self, name: str, domain: Domain | None = None) -> Array:
-        """NaN where the cell is blank or has a fault."""
-        if name not in self.table.frame:
-            return self.blank.numbers
-        values = self.table.frame[name].to_numpy(dtype=float)
-        if domain is None:
-            return values
-        self.fault(name, f"but must be {domain}", outside := ~domain.or_absent().holds(values))
-        return np.where(outside, np.nan, values)
-
     def or_setting(self, name: str) -> Array:
         return first_of(self.numbers(name), self.settings[name])
-
-    def labels(self, name: str) -> tuple[Ints, list[str]]:
-        """Codes, with −1 for a blank, and the texts that they stand for."""
-        if name not in self.table.frame:
-            return np.full(len(self), -1), []
-        codes, texts = pd.factorize(self.table.frame[name].to_numpy())
-        return codes, texts.tolist()
 
     def choices(self, name: str, options: Mapping[str, int], expected: str) -> Ints:
         """Each row's option, or −1."""
@@ -177,14 +130,14 @@ class Exposures:
 
 def read_exposures(request: Request) -> Exposures:
     table = request.table("exposures", FIELDS)
-    if not len(table):
-        raise InputError(f"{table.grid.place} has a header, but no exposures under it.")
-    book = Book(table, request.settings, list(table.problems))
-    _refuse_repeats(book)
-    pd_, ead, lgd = _pd(book), _ead(book), book.numbers("lgd")
-    book.numbers("provision", _AMOUNT)
+    check_columns(table)
+    book = Book(table, list(table.problems), settings=request.settings)
+    book.refuse_repeats("loan_id")
+    pd_, ead, lgd = read_pd(book), read_ead(book), book.numbers("lgd")
+    book.amount("provision")
     elbe = np.where(pd_ == 1, book.numbers("elbe"), np.nan)
-    asset_class = book.choices("asset_class", _CLASSES, f"one of {', '.join(AssetClass.__members__)}")
+    asset_class = read_asset_class(book)
+    book.fault("asset_class", NOT_A_CLASS, (asset_class < 0) & (book.labels("asset_class").codes >= 0))
     ltv = _ltv(book, ead)
     stated = book.choices("baseline", {name: i for i, name in enumerate(BASELINES)}, f"one of {', '.join(BASELINES)}")
     secured_on = np.where(asset_class == int(AssetClass.mortgage), MORTGAGE, OTHER)
@@ -203,36 +156,6 @@ def read_exposures(request: Request) -> Exposures:
     )
     book.fault(column, "but a secured loan needs ltv, and an unsecured one lgd or recovery_rate", np.isnan(cover))
     return Exposures(book, pd_, ead, lgd, elbe, ltv, asset_class, baseline, cover)
-
-
-def _refuse_repeats(book: Book) -> None:
-    """A loan that is listed twice would be provided for twice."""
-    if "loan_id" in book.table.frame and len(set((ids := book.table.frame["loan_id"]).tolist())) < len(ids):
-        book.fault("loan_id", "which an earlier row has too", (ids.duplicated() & ids.notna()).to_numpy())
-
-
-def _pd(book: Book) -> Array:
-    if "pd" not in book.table.frame:
-        raise InputError(f"{book.table.grid.place} has no column pd. Add it, or map one of your headers to it.")
-    given, defaulted = book.numbers("pd"), book.numbers("defaulted")
-    book.fault("pd", "which marks a default, but defaulted says no", (given == 1) & (defaulted == 0))
-    book.fault("pd", "but it is required", np.isnan(given) & (defaulted != 1))
-    return np.where(defaulted == 1, 1.0, given)
-
-
-def _ead(book: Book) -> Array:
-    if not {"ead", "drawn"} & set(book.table.frame):
-        raise InputError(
-            f"{book.table.grid.place} has no column ead. Add it, or drawn with undrawn and ccf, or map one of your headers to it."
-        )
-    given, drawn, undrawn = (book.numbers(name, _AMOUNT) for name in ("ead", "drawn", "undrawn"))
-    converted = np.where(undrawn > 0, undrawn * book.numbers("ccf"), 0.0)
-    book.fault("undrawn", "so the row needs a ccf or an ead", np.isnan(given) & np.isnan(converted))
-    differs = (undrawn > 0) & (abs(drawn + converted - given) > 1 + 1e-6 * given)
-    book.fault("ead", "but drawn + ccf × undrawn differs. Keep one of the two", differs)
-    ead = first_of(given, drawn + converted)
-    book.fault("ead" if "ead" in book.table.frame else "drawn", "but it is required", np.isnan(ead))
-    return ead
 
 
 def _ltv(book: Book, ead: Array) -> Array:

@@ -19,6 +19,7 @@ from xladdin.jobs.provisions.refit import refit
 from xladdin.jobs.provisions.sheets import PER_LOAN, SUMMARY
 from xladdin.jobs.report import Report
 from xladdin.jobs.request import Request
+from xladdin.tables.exposures import Labels
 from xladdin.tables.grid import Column
 from xladdin.tables.quality import Ledger
 
@@ -101,7 +102,7 @@ def _refit(report: Report) -> tuple[Calibration | None, str]:
 
 
 def _labels(codes: Ints, names: Sequence[str]) -> Column:
-    return Column(np.full(len(codes), np.nan), codes, list(names)).take(slice(None))
+    return Labels(codes, list(names)).column()
 
 
 def _add_loans(
