@@ -8,7 +8,9 @@ from xladdin import call
 from xladdin.cells import InputError
 from xladdin.jobs import bank
 from xladdin.jobs.capital.cube import Cube
+from xladdin.jobs.model.scoring import model_from
 from xladdin.tables.files import read_file
+from xladdin.tables.model_table import to_rows
 
 HEADER = ["loan_id", "asset_class", "pd", "lgd", "ead"]
 
@@ -220,7 +222,7 @@ def test_a_model_scores_the_performing_mortgages_as_of_the_reporting_date():
     found = capital(book, settings, **tables)
     scored = ((book["asset_class"] == "mortgage") & (book["pd"] < 1)).to_numpy()
     defaults = book[scored].drop(columns=["ltv", "lgd"]).rename(columns={"drawn": "balance_at_default"})
-    table = [row[:8] for row in model.rows()[4:]]
+    table = to_rows(model_from(model))
     expected = call("LGD_PREDICT", table, rows_of(defaults.assign(default_date="2025-12-31")), rows_of(tables["hpi"]))
     lgds = np.array([row["lgd"] for row in found["results"]])
     assert lgds[scored] == pytest.approx([value for (value,) in expected])

@@ -11,11 +11,13 @@ import pandas as pd
 
 from lgd_core.domains import Array
 from lgd_core.errors import RowProblem
+from lgd_core.mortgage.model import LgdModel
 from lgd_core.series import Series
 from xladdin.cells import Rows
 from xladdin.jobs.layout import COUNT, MONEY, WRAPPED, YEAR, Col, Result, Sheet
 from xladdin.jobs.request import Request
 from xladdin.tables.grid import Column, Grid, as_column
+from xladdin.tables.model_table import to_rows
 from xladdin.tables.quality import Ledger
 from xladdin.tables.records import Table
 from xladdin.tables.series import Fault, SeriesTable
@@ -179,6 +181,11 @@ class Report:
         ]
         self._received(name, table.grid, table.retyped, partial(_digest, table.frame))
         return ledger
+
+    def account_model(self, name: str, model: LgdModel) -> None:
+        """Record a model input as a table of its terms, so that it counts in the run's fingerprint."""
+        terms = pd.DataFrame({"term": pd.Series(map(repr, to_rows(model)[1:]), dtype=object)})
+        self.account(name, Table(self.request.grids[name], 0, (), np.arange(len(terms)), terms, {}, (), {}))
 
     def account_series(
         self, name: str, table: SeriesTable, columns: Sequence[int], series: Series, faults: Sequence[Fault] = ()

@@ -17,7 +17,6 @@ from xladdin.tables.exposures import COMMON, LOSS, Reading, common
 from xladdin.tables.grid import Column, Grid
 from xladdin.tables.headers import Field, key
 from xladdin.tables.loans import read_for_scoring, read_index, regions_of, score
-from xladdin.tables.model_table import to_rows
 from xladdin.tables.records import Table
 
 POOL_FIELDS = (COMMON["pool"], Field("final_lgd", "number", ("lgd",), LOSS), COMMON["country"])
@@ -108,8 +107,7 @@ def _from_model(reading: ExposureReading, open_to: Mask) -> Array:
     """Each mortgage is scored as if it defaulted on the reporting date, owing its EAD."""
     report, request = reading.report, reading.report.request
     model = model_from(request.grids["model"])
-    report.account("model", _as_table(to_rows(model), request.grids["model"]))
-    del report.tidied["model"]
+    report.account_model("model", model)
     wanted = open_to & (reading.asset_class == int(AssetClass.mortgage))
     if not wanted.any():
         raise InputError(f"The model scores mortgages, and {reading.table.grid.place} has none that needs an LGD.")
@@ -159,12 +157,6 @@ def _from_model(reading: ExposureReading, open_to: Mask) -> Array:
         "Capital needs both: give a downturn index, or the downturn template's pool LGDs."
     )
     return lgd
-
-
-def _as_table(rows: list[list[object]], grid: Grid) -> Table:
-    """A model's terms as a table, so that they count in the run's fingerprint."""
-    frame = pd.DataFrame({"term": pd.Series([repr(row) for row in rows[1:]], dtype=object)})
-    return Table(grid, 0, (), np.arange(len(frame)), frame, {}, (), {})
 
 
 def _provisions(reading: ExposureReading) -> Array:

@@ -38,9 +38,7 @@ def chosen_model(report: Report) -> LgdModel | None:
     if published:
         raise InputError("There is a model table, and published_model is set too. Keep one.")
     model = model_from(grid)
-    # As a table of its terms, the model counts in the run's fingerprint.
-    terms = pd.DataFrame({"term": pd.Series(map(repr, model_table.to_rows(model)[1:]), dtype=object)})
-    report.account("model", Table(grid, 0, (), np.arange(len(terms)), terms, {}, (), {}))
+    report.account_model("model", model)
     return model
 
 
