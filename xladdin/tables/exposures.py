@@ -12,7 +12,7 @@ from lgd_core.domains import LOSS_RATE, RATIO, Array, Domain, Ints, Mask
 from lgd_core.errors import RowProblem
 from lgd_core.regression.terms import level_key
 from xladdin.cells import InputError
-from xladdin.tables.grid import Column
+from xladdin.tables.grid import Column, surely_distinct
 from xladdin.tables.headers import Field, key, spellings
 from xladdin.tables.loans import LOAN_FIELDS
 from xladdin.tables.records import Table
@@ -133,11 +133,8 @@ class Reading:
 
     def repeats(self, name: str) -> Mask:
         """The rows whose label an earlier row has too."""
-        if name in self.table.frame:
-            column = self.table.frame[name]
-            hashes = np.sort(np.fromiter(map(hash, column.to_numpy()), np.int64, len(column)))  # quicker than a set
-            if (hashes[1:] == hashes[:-1]).any():
-                return (column.duplicated() & column.notna()).to_numpy()
+        if name in self.table.frame and not surely_distinct((column := self.table.frame[name]).to_numpy()):
+            return (column.duplicated() & column.notna()).to_numpy()
         return np.zeros(len(self.table), dtype=bool)
 
     def refuse_repeats(self, name: str) -> None:

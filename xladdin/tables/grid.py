@@ -4,7 +4,7 @@ import datetime
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from itertools import zip_longest
+from itertools import compress, zip_longest
 from typing import Any
 
 import numpy as np
@@ -56,11 +56,14 @@ class Column:
     def converted(self, convert: Callable[[Any], Any]) -> "Column":
         """Apply `convert` to each distinct value that is not a number. It may give a float, or None for a blank."""
         values = list(map(convert, self.others))
-        numbers = np.array([*(v if type(v) is float else np.nan for v in values), np.nan])[self.codes]
-        stays = np.array([*(v is not None and type(v) is not float for v in values), False])
-        codes = np.where(stays, np.cumsum(stays) - 1, -1)[self.codes]
-        others = [v for v, keep in zip(values, stays.tolist(), strict=False) if keep]
-        return Column(np.where(self.codes < 0, self.numbers, numbers), codes, others)
+        if {float, type(None)}.isdisjoint(map(type, values)):
+            return Column(self.numbers, self.codes, values)
+        stays = np.array([v is not None and type(v) is not float for v in values])
+        rows = np.flatnonzero(self.codes >= 0)
+        numbers, codes, old = self.numbers.copy(), self.codes.copy(), self.codes[rows]
+        numbers[rows] = np.array([v if type(v) is float else np.nan for v in values])[old]
+        codes[rows] = np.where(stays, np.cumsum(stays) - 1, -1)[old]
+        return Column(numbers, codes, list(compress(values, stays.tolist())))
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -74,16 +77,25 @@ class Column:
     def take(self, rows: Any) -> "Column":
         """These rows, keeping only the values that occur in them."""
         codes = self.codes[rows]
-        present = self._present(codes)
-        others = [self.others[i] for i in np.flatnonzero(present).tolist()]
+        if codes.max(initial=-1) < 0:
+            return Column(self.numbers[rows], codes, [])
+        present = np.bincount(codes + 1, minlength=len(self.others) + 1)[1:] > 0
+        if len(codes) < len(self.others) // 4:
+            others = [self.others[i] for i in np.flatnonzero(present).tolist()]
+        else:
+            others = list(compress(self.others, present.tobytes()))
         return Column(self.numbers[rows], np.append(np.cumsum(present) - 1, -1)[codes], others)
 
-    def _present(self, codes: Ints) -> Mask:
-        return np.bincount(codes + 1, minlength=len(self.others) + 1)[1:] > 0
-
-    def followed_by(self, other: "Column") -> "Column":
-        codes = np.concatenate([self.codes, np.where(other.codes < 0, -1, other.codes + len(self.others))])
-        return Column(np.concatenate([self.numbers, other.numbers]), codes, self.others + other.others)
+    def followed_by(self, *more: "Column") -> "Column":
+        parts = (self, *more)
+        codes = np.concatenate([part.codes for part in parts])
+        start, others = 0, list[Any]()
+        for part in parts:
+            if others and part.others:
+                codes[start : start + len(part)] += (part.codes >= 0) * len(others)
+            start += len(part)
+            others += part.others
+        return Column(np.concatenate([part.numbers for part in parts]), codes, others)
 
     def spread(self, per_value: Iterable[Any], otherwise: Any) -> NDArray[Any]:
         """Give each row the entry for its value in `others`."""
@@ -98,6 +110,12 @@ class Column:
         is_number = ~np.isnan(self.numbers)
         cells[is_number] = self.numbers[is_number]
         return cells.tolist()
+
+
+def surely_distinct(values: NDArray[Any]) -> bool:
+    """Whether no two values share a hash. For a column of identifiers this is quicker than a set."""
+    hashes = np.sort(np.fromiter(map(hash, values), np.int64, len(values)))
+    return not (hashes[1:] == hashes[:-1]).any()
 
 
 def _plain(value: Any) -> Any:

@@ -4,6 +4,7 @@ import datetime
 import re
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -89,17 +90,19 @@ class ColumnReader:
     def labels(self, index: int) -> Typed:
         """Text as it was typed, less the spaces around it. A whole number loses its ".0"."""
         cells = self.cells(index)
-        texts = [
+        texts = np.fromiter(chain(cells.others, [None]), dtype=object, count=len(cells.others) + 1)
+        odd = np.flatnonzero(~_plain_labels(cells.others))
+        given = texts[odd].tolist()
+        tidied = [
             v.strip() if type(v) is str and len(v) > 5 and v[0] not in "# " and v[-1] != " " else _label(v)
-            for v in cells.others
+            for v in given
         ]
-        values = np.fromiter([*texts, None], dtype=object)[cells.codes]
+        texts[odd] = np.fromiter(tidied, dtype=object, count=len(odd))
+        values = texts[cells.codes]
         is_number = ~np.isnan(cells.numbers)
         codes, numbers = pd.factorize(cells.numbers[is_number])
         values[is_number] = np.fromiter((f"{n:.15g}" for n in numbers.tolist()), dtype=object)[codes]
-        suspects = (
-            [v if text is None else None for v, text in zip(cells.others, texts, strict=True)] if None in texts else []
-        )
+        suspects = (v for v, text in zip(given, tidied, strict=True) if text is None)
         return Typed(values, _errors(cells) if any(map(as_error, suspects)) else {})
 
     def kind(self, index: int) -> str:
@@ -157,6 +160,24 @@ class ColumnReader:
     def _quote(self, cells: Column, index: int, code: int, name: str) -> str:
         row = int(self.rows[np.argmax(cells.codes == code)])
         return f"{self.grid.address(row, index)}: {name} is {shown(cells.others[code])}"
+
+
+def _plain_labels(values: list[Any]) -> Mask:
+    """Texts that are labels as they stand: too long to mean a blank, with no space around them and no leading #.
+
+    They are judged all at once, since a column of identifiers has one for each row. A doubt counts as no.
+    """
+    none = np.zeros(len(values), dtype=bool)
+    try:
+        chars = np.frombuffer(("\0".join(values) + "\0").encode("ascii", "replace"), dtype=np.uint8)
+    except TypeError:
+        return none
+    ends = np.flatnonzero(chars == 0)
+    if len(ends) != len(values):
+        return none
+    starts = np.append(0, ends[:-1] + 1)
+    first, last, not_ascii = chars[starts], chars[ends - 1], ord("?")
+    return (ends - starts > 5) & (first > ord("#")) & (last > ord(" ")) & (first != not_ascii) & (last != not_ascii)
 
 
 def _label(value: Any) -> str | None:

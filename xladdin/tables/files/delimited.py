@@ -10,6 +10,7 @@ import io
 import re
 import warnings
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 from typing import Any
@@ -19,11 +20,12 @@ import pandas as pd
 
 from xladdin.cells import InputError
 from xladdin.tables.files import limits
-from xladdin.tables.grid import Column, Grid
+from xladdin.tables.grid import Column, Grid, surely_distinct
 from xladdin.tables.headers import snake
 from xladdin.tables.numbers import read_number
 
 _HEAD_LINES = 100
+_BLOCK = 1 << 18
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -53,10 +55,7 @@ def read_delimited(data: bytes, name: str, encoding: str | None = None) -> Grid:
         raise InputError(
             f"{name} cannot be read as text with separators ({error}). Look for a quotation mark that is never closed."
         ) from None
-    if (
-        mark == "point"
-        and _mark(v for column in grid.columns for v in column.others if type(v) is str and "," in v) == "comma"
-    ):
+    if mark == "point" and _mark(v for c in grid.columns if _holds(c, ",") for v in c.others if "," in v) == "comma":
         grid, mark = _exact(data, name, separator), "auto"
     pattern = _PLAIN if mark == "point" else _INTEGER
 
@@ -96,7 +95,7 @@ def _as_utf8(data: bytes, name: str, encoding: str | None) -> tuple[bytes, tuple
                 f"{name} is not UTF-8, so it was read as Western European (cp1252). If its accents look wrong, name its encoding with --encoding.",
             )
     data = data.rstrip(b"\x1a\0") if data.endswith((b"\x1a", b"\0")) else data
-    if 0 < data.count(0) < 10:
+    if 0 in data and data.count(0) < 10:
         line = data.count(b"\n", 0, data.index(0)) + 1
         raise InputError(f"{name}, line {line:,}, has a NUL character, which text does not hold. Remove it.")
     if (
@@ -146,6 +145,11 @@ def _mark(cells: Any) -> str | None:
     return mark
 
 
+def _holds(column: Column, character: str) -> bool:
+    """Whether any of its texts has this character, which spares most columns a look at each text."""
+    return character in "".join(column.others)
+
+
 def _holds_identifiers(sample: list[list[str]], index: int) -> bool:
     return any(index < len(row) and len(row) > 1 and _IDENTIFIER.search(snake(row[index])) for row in sample[:10])
 
@@ -173,7 +177,7 @@ def _fast(data: bytes, name: str, separator: str, sample: list[list[str]]) -> Gr
     if len(sample) < _HEAD_LINES or head.count(b'"') % 2 or tail.count(b'"') % 2:
         return None
     width, recent = len(sample[-1]), sample[-50:]
-    padded = _has_leading_zeros(body, separator)
+    padded = any(_has_leading_zeros(lines, separator) for lines in _blocks(body))
 
     def is_text(index: int) -> bool:
         cells = [row[index] for row in recent if row[index:] and row[index]]
@@ -202,7 +206,7 @@ def _fast(data: bytes, name: str, separator: str, sample: list[list[str]]) -> Gr
         sum(
             v.count(separator) * n
             for c in columns
-            if c
+            if c and _holds(c, separator)
             for v, n in zip(c.others, np.bincount(c.codes + 1)[1:].tolist(), strict=True)
         )
         if b'"' in body
@@ -213,9 +217,7 @@ def _fast(data: bytes, name: str, separator: str, sample: list[list[str]]) -> Gr
     first, last = _exact(head, name, separator), _exact(tail, name, separator)
     if len(first.columns) != width or len(last.columns) != width or first.widths is None or last.widths is None:
         return None
-    joined = tuple(
-        a.followed_by(b).followed_by(c) for a, b, c in zip(first.columns, columns, last.columns, strict=True) if b
-    )
+    joined = tuple(a.followed_by(b, c) for a, b, c in zip(first.columns, columns, last.columns, strict=True) if b)
     return Grid(joined, name, widths=np.concatenate([first.widths, np.full(len(frame), width), last.widths]))
 
 
@@ -223,9 +225,25 @@ def _column(values: "pd.Series[Any]") -> Column | None:
     if values.dtype.kind in "if":
         numbers = values.to_numpy(dtype=float)
         return None if (np.abs(numbers) >= 1e15).any() else Column.of_numbers(numbers)
-    codes, distinct = pd.factorize(values.to_numpy(dtype=object))
+    cells = values.to_numpy(dtype=object)
+    if (
+        surely_distinct(cells[:1000])
+        and pd.api.types.infer_dtype(cells, skipna=False) == "string"
+        and surely_distinct(cells)
+    ):
+        return Column(np.full(len(cells), np.nan), np.arange(len(cells)), cells.tolist())
+    codes, distinct = pd.factorize(cells)
     others = distinct.tolist()
     return Column(np.full(len(codes), np.nan), codes, others) if set(map(type, others)) <= {str} else None
+
+
+def _blocks(body: bytes) -> Iterator[bytes]:
+    """Whole lines, few enough to stay in the processor's cache."""
+    start = 0
+    while start < len(body):
+        end = body.find(b"\n", start + _BLOCK) + 1 or len(body)
+        yield body[start:end]
+        start = end
 
 
 def _has_leading_zeros(body: bytes, separator: str) -> bool:
