@@ -23,6 +23,10 @@ class Field:
     """The ends of a rate, as fractions. A column that is mostly above them is on a 0–100 scale."""
 
 
+def field_names(fields: Sequence[Field]) -> tuple[str, ...]:
+    return tuple(field.name for field in fields)
+
+
 def snake(header: Any) -> str:
     """The name that a header gives its column: "Credit Score" and "creditScore" are credit_score."""
     text = unicodedata.normalize("NFKC", f"{header:.15g}" if isinstance(header, float) else str(header))

@@ -11,20 +11,15 @@ from xladdin.jobs.capital.sheets import SHEETS
 from xladdin.jobs.capital.sources import POOL_FIELDS, PROVISION_FIELDS
 from xladdin.jobs.declare import Input, Job
 from xladdin.jobs.settings import READING, Setting, choice, max_set_aside
-from xladdin.tables.headers import Field
+from xladdin.tables.headers import field_names
 from xladdin.tables.loans import HPI_FIELDS, looks_like_series
-
-
-def _names(fields: tuple[Field, ...]) -> tuple[str, ...]:
-    return tuple(field.name for field in fields)
-
 
 _TABLES = (
     Input(
         "exposures",
         "Exposures",
         "One row for each exposure: loan_id, asset_class, pd, lgd, and ead or drawn, undrawn and ccf.",
-        _names(FIELDS),
+        field_names(FIELDS),
         True,
         looks_like_exposures,
     ),
@@ -32,7 +27,7 @@ _TABLES = (
         "previous",
         "Previous exposures",
         "Optional: the exposures of the period before, or that period's Results sheet, to explain the change in RWA.",
-        _names(FIELDS),
+        field_names(FIELDS),
         recognise=looks_like_exposures,
         header=("loan_id", "asset_class", "pd", "lgd", "ead"),
     ),
@@ -40,15 +35,15 @@ _TABLES = (
         "overrides",
         "Overrides",
         "Optional: your own value for any parameter on the Regime sheet, with your reason.",
-        _names(OVERRIDE_FIELDS),
-        header=_names(OVERRIDE_FIELDS),
+        field_names(OVERRIDE_FIELDS),
+        header=field_names(OVERRIDE_FIELDS),
         checked_columns=3,
     ),
     Input(
         "pool_lgds",
         "Final LGD",
         "Optional: an LGD for each pool, such as the downturn template's Final LGD sheet.",
-        _names(POOL_FIELDS),
+        field_names(POOL_FIELDS),
         header=("pool", "final_lgd"),
     ),
     Input("model", "Model", "Optional: a fitted model table, to score the mortgages.", ("model",), checked_columns=10),
@@ -64,8 +59,8 @@ _TABLES = (
         "provisions",
         "Provisions",
         "Optional: each loan's provision or ECL, in place of a provision column among the exposures.",
-        _names(PROVISION_FIELDS),
-        header=_names(PROVISION_FIELDS),
+        field_names(PROVISION_FIELDS),
+        header=field_names(PROVISION_FIELDS),
     ),
 )
 

@@ -1,7 +1,5 @@
 """The `downturn` job: from recovery cash flows to a final LGD for each country and pool."""
 
-from collections.abc import Sequence
-
 from lgd_core.domains import POSITIVE, Domain
 from xladdin.jobs.declare import Input, Job
 from xladdin.jobs.downturn.books import BORROWER_FIELDS
@@ -14,21 +12,16 @@ from xladdin.jobs.downturn.samples import POOLS_HEADER, SAMPLE_SETTINGS, samples
 from xladdin.jobs.downturn.sheets import SHEETS
 from xladdin.jobs.model import HPI
 from xladdin.jobs.settings import READING, SEED, Setting, choice, max_set_aside, share, whole
-from xladdin.tables.headers import Field
+from xladdin.tables.headers import field_names
 from xladdin.tables.loans import LOAN_FIELDS, looks_like_loans, looks_like_series
 from xladdin.tables.model_table import HEADER
-
-
-def _names(fields: Sequence[Field]) -> tuple[str, ...]:
-    return tuple(field.name for field in fields)
-
 
 _INPUTS = (
     Input(
         "defaults",
         "Defaults",
         "One row for each default: default_date, ead, and either lgd or a loan_id for its cash flows. Optional: country, pool, cure_date, cure_balance, closure_date (blank while open) and discount_rate. The model template's Scores sheet will do.",
-        _names(DEFAULT_FIELDS),
+        field_names(DEFAULT_FIELDS),
         recognise=looks_like_defaults,
         header=("loan_id", "pool", "default_date", "ead", "lgd"),
     ),
@@ -36,8 +29,8 @@ _INPUTS = (
         "cashflows",
         "Cash flows",
         "Optional: loan_id, date, amount and type (collateral, obligor, cost or drawing). With no type, recoveries are positive and costs negative.",
-        _names(FLOW_FIELDS),
-        header=_names(FLOW_FIELDS),
+        field_names(FLOW_FIELDS),
+        header=field_names(FLOW_FIELDS),
     ),
     Input(
         "macro",
@@ -59,22 +52,22 @@ _INPUTS = (
         "history",
         "History",
         "Optional, for Frye's model: year, and default_rate or obligors, by country and pool if you have that. With recovery and default_count, it needs no defaults table.",
-        _names(HISTORY_FIELDS),
+        field_names(HISTORY_FIELDS),
         header=("year", "pool", "obligors", "default_rate"),
     ),
     Input(
         "borrowers",
         "Borrowers",
         "Optional, for the borrower simulation: each borrower's pool, yearly income, loan, today's collateral value and loan_rate.",
-        _names(BORROWER_FIELDS),
-        header=_names(BORROWER_FIELDS)[1:],
+        field_names(BORROWER_FIELDS),
+        header=field_names(BORROWER_FIELDS)[1:],
     ),
     Input("model", "Model", "Optional, for the fall in house prices: the model template's Model sheet.", header=HEADER),
     Input(
         "loans",
         "Loans",
         "Optional, for the fall in house prices: the mortgages to score, with their pool and the model's columns.",
-        ("country", "pool", *_names(LOAN_FIELDS)),
+        ("country", "pool", *field_names(LOAN_FIELDS)),
         recognise=looks_like_loans,
         header=("loan_id", "pool"),
     ),

@@ -12,13 +12,14 @@ from xladdin.jobs.model.run import rescore, run
 from xladdin.jobs.model.sheets import SHEETS
 from xladdin.jobs.settings import READING, SEED, Setting, choice, max_set_aside, share, whole
 from xladdin.tables.grid import Grid, as_grid
+from xladdin.tables.headers import field_names
 from xladdin.tables.loans import HPI_FIELDS, LOAN_FIELDS, looks_like_loans, looks_like_series
 
 LOANS = Input(
     "loans",
     "Loans",
     "Defaulted loans, one row for each default.",
-    tuple(field.name for field in LOAN_FIELDS),
+    field_names(LOAN_FIELDS),
     True,
     looks_like_loans,
 )

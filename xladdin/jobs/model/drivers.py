@@ -8,7 +8,7 @@ from lgd_core.mortgage.settings import DriverRule
 from xladdin.cells import InputError, shown
 from xladdin.jobs.declare import Input
 from xladdin.jobs.report import Report
-from xladdin.tables.headers import Field, key
+from xladdin.tables.headers import Field, field_names, key
 from xladdin.tables.numbers import read_edges
 from xladdin.tables.records import Table
 
@@ -30,7 +30,7 @@ DRIVERS = Input(
     "drivers",
     "Drivers",
     "Optional: include, force, bin or exclude a column, and state the sign of its effect on LGD.",
-    header=tuple(field.name for field in _FIELDS),
+    header=field_names(_FIELDS),
     choices={1: _USES, 2: ("+", "-"), 4: _PARTS},
     checked_columns=5,
 )

@@ -15,7 +15,7 @@ from xladdin.jobs.portfolio.exposures import Exposures, labels
 from xladdin.jobs.portfolio.matrix import add_matrix
 from xladdin.jobs.report import Report
 from xladdin.tables.dates import to_dates
-from xladdin.tables.headers import Field
+from xladdin.tables.headers import Field, field_names
 
 _FIELDS = (
     Field("date", "date", ("price_date", "quote_date")),
@@ -27,7 +27,7 @@ _FIELDS = (
     Field("clean_price", "number"),
     Field("issuer", "label", ("issuer_id", "obligor_id")),
 )
-_NAMES = tuple(field.name for field in _FIELDS)
+_NAMES = field_names(_FIELDS)
 BONDS = Input(
     "bonds",
     "Bonds",

@@ -17,7 +17,7 @@ from xladdin.cells import InputError
 from xladdin.jobs.declare import Input
 from xladdin.jobs.report import Report
 from xladdin.tables.exposures import NOT_A_CLASS, Reading, check_columns, common, read_asset_class, read_ead, read_pd
-from xladdin.tables.headers import Field, find_header
+from xladdin.tables.headers import Field, field_names, find_header
 from xladdin.tables.records import Table
 
 FIELDS = (
@@ -33,7 +33,7 @@ EXPOSURES = Input(
     "exposures",
     "Exposures",
     "The loans, each with pd, lgd, and ead or drawn, undrawn and ccf. A pd of 1 marks a loan in default.",
-    tuple(field.name for field in FIELDS),
+    field_names(FIELDS),
     True,
     lambda grid: find_header(grid, common("pd"), {}) is not None,
 )

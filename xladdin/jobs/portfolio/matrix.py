@@ -13,7 +13,7 @@ from xladdin.cells import InputError
 from xladdin.jobs.declare import Input
 from xladdin.jobs.portfolio.exposures import Exposures
 from xladdin.jobs.report import Report
-from xladdin.tables.headers import Field, find_header, match
+from xladdin.tables.headers import Field, field_names, find_header, match
 from xladdin.tables.records import Source, Table
 from xladdin.tables.typed import ColumnReader
 
@@ -22,7 +22,7 @@ _PAIRS = (
     Field("other_class", "label", ("class_b", "class_col")),
     Field("correlation", "number", ("asset_correlation",), (-1, 1)),
 )
-_NAMES = tuple(field.name for field in _PAIRS)
+_NAMES = field_names(_PAIRS)
 CORRELATIONS = Input(
     "correlations",
     "Correlations",

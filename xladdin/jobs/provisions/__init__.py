@@ -10,6 +10,7 @@ from xladdin.jobs.provisions.modelled import looks_like_a_model
 from xladdin.jobs.provisions.run import run
 from xladdin.jobs.provisions.sheets import SHEETS
 from xladdin.jobs.settings import READING, Setting, choice, max_set_aside, share, whole
+from xladdin.tables.headers import field_names
 from xladdin.tables.loans import HPI_FIELDS, looks_like_series
 from xladdin.tables.model_table import HEADER
 
@@ -18,7 +19,7 @@ _INPUTS = (
         "exposures",
         "Exposures",
         "One row for each loan or pool, with pd, ead, and ltv or lgd.",
-        tuple(field.name for field in book.FIELDS),
+        field_names(book.FIELDS),
         True,
         book.looks_like_exposures,
     ),

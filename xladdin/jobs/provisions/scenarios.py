@@ -9,7 +9,7 @@ from lgd_core.provisions.ecl import GROWTH, MULTIPLIER, Outlook, Scenario
 from lgd_core.regression.terms import factorize
 from xladdin.cells import InputError
 from xladdin.tables.grid import Grid
-from xladdin.tables.headers import Field, find_header, key
+from xladdin.tables.headers import Field, field_names, find_header, key
 from xladdin.tables.options import ReadOptions
 from xladdin.tables.records import Table, read_table
 
@@ -22,7 +22,7 @@ FIELDS = (
     Field("pd_multiplier", "number", ("pd_factor", "pd_scalar"), (MULTIPLIER.low, MULTIPLIER.high)),
     Field("lgd_multiplier", "number", ("lgd_factor", "lgd_scalar"), (MULTIPLIER.low, MULTIPLIER.high)),
 )
-HEADER = tuple(field.name for field in FIELDS)
+HEADER = field_names(FIELDS)
 _PATHS = HEADER[3:]
 
 

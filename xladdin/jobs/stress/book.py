@@ -14,7 +14,7 @@ from lgd_core.series import days
 from xladdin.cells import InputError
 from xladdin.jobs.declare import Input
 from xladdin.jobs.report import Report
-from xladdin.tables.headers import Field
+from xladdin.tables.headers import Field, field_names
 from xladdin.tables.loans import LOAN_FIELDS, looks_like_loans, read_for_scoring
 from xladdin.tables.records import Table
 
@@ -22,7 +22,7 @@ BOOK = Input(
     "book",
     "Book",
     "Optional: the mortgages to stress, with the columns that the loans have at default.",
-    tuple(field.name for field in LOAN_FIELDS),
+    field_names(LOAN_FIELDS),
     recognise=looks_like_loans,
     header=(
         "loan_id",

@@ -15,7 +15,7 @@ from lgd_core.series import Series, days
 from xladdin.cells import InputError, shown
 from xladdin.jobs.declare import Input
 from xladdin.jobs.report import Report
-from xladdin.tables.headers import Field, key
+from xladdin.tables.headers import Field, field_names, key
 from xladdin.tables.loans import HPI, read_index
 from xladdin.tables.records import Table
 from xladdin.tables.series import DATE, REGION
@@ -37,7 +37,7 @@ SCENARIOS = Input(
     "scenarios",
     "Scenarios",
     "Optional: the house price scenarios. With none, there is a fall of 20% over two years.",
-    header=tuple(field.name for field in _FIELDS),
+    header=field_names(_FIELDS),
     choices={1: _TYPES},
     checked_columns=10,
 )

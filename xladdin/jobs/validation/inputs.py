@@ -14,7 +14,7 @@ from xladdin.cells import InputError
 from xladdin.jobs.declare import Input
 from xladdin.jobs.report import Report
 from xladdin.tables.grid import Grid
-from xladdin.tables.headers import Field, find_header, key, spellings
+from xladdin.tables.headers import Field, field_names, find_header, key, spellings
 from xladdin.tables.loans import LOAN_FIELDS
 from xladdin.tables.quality import Ledger
 from xladdin.tables.records import Table
@@ -73,7 +73,7 @@ def _input(name: str, sheet: str, help: str, fields: Sequence[Field], header: tu
         titles = {form for title in (found.titles if found else ()) for form in spellings(title)}
         return all(titles & set(map(key, (f.name, *f.synonyms))) for f in fields if f.name in header)
 
-    return Input(name, sheet, help, tuple(field.name for field in fields), name == "loans", recognise, header)
+    return Input(name, sheet, help, field_names(fields), name == "loans", recognise, header)
 
 
 LOANS = _input(
@@ -98,7 +98,7 @@ ELBE = _input(
     "In default",
     "Optional, for the ELBE back-test: a row for each loan at 0, 1, 3, 5 and 7 years in default, with its ELBE then and the LGD realised from then on.",
     _ELBE_FIELDS,
-    tuple(field.name for field in _ELBE_FIELDS),
+    field_names(_ELBE_FIELDS),
 )
 
 
