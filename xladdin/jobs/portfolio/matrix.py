@@ -13,7 +13,7 @@ from xladdin.cells import InputError
 from xladdin.jobs.declare import Input
 from xladdin.jobs.portfolio.exposures import Exposures
 from xladdin.jobs.report import Report
-from xladdin.tables.headers import Field, find_header, match
+from xladdin.tables.headers import Field, field_names, find_header, match
 from xladdin.tables.records import Source, Table
 from xladdin.tables.typed import ColumnReader
 
@@ -22,7 +22,7 @@ _PAIRS = (
     Field("other_class", "label", ("class_b", "class_col")),
     Field("correlation", "number", ("asset_correlation",), (-1, 1)),
 )
-_NAMES = tuple(field.name for field in _PAIRS)
+_NAMES = field_names(_PAIRS)
 CORRELATIONS = Input(
     "correlations",
     "Correlations",
@@ -102,7 +102,7 @@ def _default_within(loans: Exposures, setting: float | None) -> tuple[Array, lis
     if setting is not None:
         return np.full(count, setting), ["The correlation setting"] * count
     rows = loans.performing & (loans.asset_class >= 0)
-    own = capital.asset_correlation(loans.numbers("pd")[rows], loans.asset_class[rows], loans.numbers("turnover")[rows])
+    own = capital.asset_correlation(loans.pd[rows], loans.asset_class[rows], loans.numbers("turnover")[rows])
     ead, weighted = (np.bincount(loans.risk_class[rows], loans.ead[rows] * v, count) for v in (1, own))
     sources = ["Default: mean IRB correlation" if amount else f"Default: {_UNCLASSED:.0%}" for amount in ead]
     return np.where(ead > 0, weighted / np.where(ead > 0, ead, 1), _UNCLASSED), sources
