@@ -30,8 +30,8 @@ RANDOM_BYTES = r"""
 BOOLEAN NTAPI SystemFunction036(PVOID, ULONG);
 __declspec(dllexport) BOOL WINAPI ProcessPrng(PBYTE data, SIZE_T size) { return SystemFunction036(data, size); }
 """
-# From 2.2 on, NumPy calls crealf, which Wine 8 lacks.
-NEWEST_THAT_LOAD = ["numpy<2.2"]
+# NumPy 2 calls crealf, which Wine 8 lacks, as soon as scipy.linalg is imported.
+NEWEST_THAT_LOAD = ["numpy<2"]
 
 
 def main() -> None:

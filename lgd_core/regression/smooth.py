@@ -13,7 +13,6 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import lsq_linear
 
 from lgd_core.domains import Array, Ints
 from lgd_core.regression.design import Block, Candidate, encode
@@ -251,6 +250,8 @@ def _penalised(
         proposal = prior @ pull
         if ((proposal < lower) | (proposal > upper)).any():
             root = np.linalg.cholesky(gram + np.linalg.inv(prior)).T
+            from scipy.optimize import lsq_linear  # slow to import, and only constraints need it
+
             proposal = lsq_linear(root, np.linalg.solve(root.T, target), (lower, upper), method="bvls").x
             proposal[np.abs(proposal) < 1e-12] = 0
         move = x @ (proposal - beta)

@@ -14,6 +14,7 @@ import pytest
 import lgd_core
 from tests.hosts.vba import Excel
 from tests.support import ROOT, get, host_missing, same_cells
+from xladdin import jobs
 from xladdin.cells import ERROR_NUMBERS
 from xladdin.hosts.excel import build, names
 from xladdin.hosts.files.gallery import literal
@@ -140,6 +141,16 @@ def test_values_make_the_round_trip_and_a_refit_runs(desktop, small_book, tmp_pa
         "missing": (long, 2015),
         "after death": (0, 0, 0.5),
     }
+
+
+def test_every_job_gives_the_same_answer_on_windows(desktop, demos, tmp_path):
+    script = "from xladdin import cli, jobs\nfor n in jobs.JOB_NAMES: cli.main(['demo', n, '--out', n + '.xlsx'], standalone_mode=False)"
+    (tmp_path / "demos.py").write_text(script)
+    code, output = desktop.run(desktop.python, "-I", "demos.py", cwd=tmp_path)
+    assert code == 0, output
+    for name in jobs.JOB_NAMES:
+        there, here = (get(XlsxBook.open(path), "summary_table") for path in (tmp_path / f"{name}.xlsx", demos(name)))
+        assert same_cells(there, here, rel=1e-5, abs=1e-7), name
 
 
 def test_the_stock_xlwings_module_imports_and_runs(desktop, tmp_path):

@@ -125,7 +125,10 @@ JOB = Job(
             "repossession_ltv",
             "The repossession model takes dltv, or ltv with years_on_book. auto takes the one with the better BIC.",
         ),
-        _choice("haircut_ltv", "The same choice for the haircut model."),
+        _choice(
+            "haircut_ltv",
+            "The haircut model takes dltv, or ltv with years_on_book. auto takes the one with the better BIC.",
+        ),
         whole(
             "outcome_window_months",
             _DEFAULT.outcome_window_months,

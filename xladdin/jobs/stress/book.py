@@ -14,8 +14,8 @@ from lgd_core.series import days
 from xladdin.cells import InputError
 from xladdin.jobs.declare import Input
 from xladdin.jobs.report import Report
-from xladdin.tables.loans import LOAN_FIELDS, looks_like_loans, not_mortgages, read_for_scoring
 from xladdin.tables.headers import Field, field_names
+from xladdin.tables.loans import LOAN_FIELDS, looks_like_loans, not_mortgages, read_for_scoring
 from xladdin.tables.records import Table
 
 BOOK = Input(
