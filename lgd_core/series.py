@@ -10,7 +10,9 @@ from lgd_core.domains import Array, Ints, Mask
 from lgd_core.errors import LgdError
 from lgd_core.regression.terms import factorize, level_key
 
-_DAYS = 1 << 24  # more days than any calendar range, so that region × _DAYS + day sorts by both
+# More days than any calendar range, so that region × _DAYS + day sorts by both. It is a float because NumPy 1 has
+# 32-bit integers on Windows, and the product would overflow silently.
+_DAYS = 2.0**24
 
 
 def days(dates: Any) -> Array:

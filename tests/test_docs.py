@@ -60,7 +60,7 @@ def test_each_step_takes_the_figures_of_the_step_before(quarter):
     mortgages = [row for row in results if row["Pool"] in final and row["PD"] < 1]
     assert len(mortgages) == 884
     assert [row["LGD"] for row in mortgages] == pytest.approx([final[row["Pool"]] for row in mortgages])
-    provided = [row["Provision"] for row in records(provisions, "loan_provisions_table")]
+    provided = [row["provision"] for row in records(provisions, "loan_provisions_table")]
     assert [row["Provision"] for row in results] == pytest.approx(provided)
 
 
@@ -108,9 +108,10 @@ def test_the_buttons_give_what_the_command_line_gave(quarter, calc):
 
 
 def numbers(rows):
-    """Dates are serials in one host and dates in the other, and some texts name the file that was read."""
+    """Dates are serials in one host and dates in the other, and texts and row numbers tell what was read."""
     serials = [[float(c.toordinal() - 693594) if hasattr(c, "toordinal") else c for c in row] for row in rows]
-    return [[cell if isinstance(cell, float) else None for cell in row] for row in serials]
+    first = rows[0][0] == "Row"
+    return [[cell if isinstance(cell, float) else None for cell in row[first:]] for row in serials]
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -10,7 +10,9 @@ from lgd_core.domains import Array, Floats, Ints, Mask, refuse
 
 YEAR = 365.0
 _BLOCK = 1 << 15  # flows at a time, so that the intermediate arrays stay in the processor's cache
-_DAYS = 1 << 24  # more days than any calendar range, so that loan × _DAYS + day sorts by both
+# More days than any calendar range, so that loan × _DAYS + day sorts by both. It is a float because NumPy 1 has
+# 32-bit integers on Windows, and the product would overflow silently.
+_DAYS = 2.0**24
 
 
 class Flow(IntEnum):

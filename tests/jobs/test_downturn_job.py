@@ -246,7 +246,9 @@ def test_the_scores_sheet_goes_in_unedited_and_the_workbook_refits(tmp_path):
     assert one(result["data_quality"], status="Set aside")["rows"] == 60
     assert len(result["final_lgd"]) == 4
     lgd("refit", book, "--out", tmp_path / "again.xlsx")
-    first, again = (pd.read_excel(path, "Final LGD", header=4) for path in (book, tmp_path / "again.xlsx"))
+    first, again = (
+        pd.read_excel(path, "Final LGD", header=4, engine="openpyxl") for path in (book, tmp_path / "again.xlsx")
+    )
     assert list(again["Final LGD"]) == pytest.approx(list(first["Final LGD"]))
     assert list(first["Final LGD"]) == pytest.approx([row["final_lgd"] for row in result["final_lgd"]])
 

@@ -72,7 +72,7 @@ def test_the_worked_gauc_and_its_fall():
 
 
 def test_the_scores_sheet_unedited(demo):
-    scores = pd.read_excel(demo, "Scores", header=4)
+    scores = pd.read_excel(demo, "Scores", header=4, engine="openpyxl")
     found = lgd_json("run", "validation", "--loans", f"{demo}#Scores", *QUICK, "--set", "max_set_aside=0")
     test = scores[scores["Sample"] == "test"]
     assert (line(found, "r_squared")["champion"], line(found, "r_squared")["challenger"]) == pytest.approx(
@@ -239,7 +239,9 @@ def test_the_workbook_refits_and_warns_of_samples_left_in_it(tmp_path, scored):
     book.save(path)
     found = lgd_json("refit", path, "--out", tmp_path / "again.xlsx")
     assert statistic(found, "Loans") == 600
-    assert "the In default sheet, initial_gauc" in one(found["messages"], kind="Warning")["message"]
+    sheets, settings = (row["message"] for row in found["messages"] if row["kind"] == "Warning")
+    assert "Book at end, In default" in sheets
+    assert "initial_gauc" in settings
 
 
 def test_each_light_has_its_own_fill():

@@ -195,7 +195,7 @@ def _paths(report: Report) -> dict[str, tuple[str, Series]]:
     if "paths" not in report.request.grids:
         return {}
     table = report.request.table("paths", (_NAME, REGION, DATE, HPI), ["date", "hpi"])
-    rows = table.frame.reindex(columns=list(PATHS.header)).fillna({"scenario": "Path"})
+    rows = table.frame.reindex(columns=list(PATHS.header)).astype({"scenario": object}).fillna({"scenario": "Path"})
     table.refuse(table.problems)
     for record in np.flatnonzero(rows["hpi"] <= 0).tolist():
         raise InputError(f"{table.address('hpi', record)}: hpi must be above 0.")

@@ -15,7 +15,6 @@ from xladdin.jobs.validation.calibration import add_calibration, add_elbe
 from xladdin.jobs.validation.inputs import BOOK_END, BOOK_START, Loans, read_book, read_loans
 from xladdin.jobs.validation.lights import COLOURS, LIMITS, LINES, Finding, Line, P
 from xladdin.jobs.validation.ranking import MODELS, NO_DIFFERENCE, add_measures, add_statistics
-from xladdin.jobs.validation.samples import left_over
 
 SUMMARY = ("Result", "Comparison", "Tested on", *MODELS)
 _FEW_LOANS = 30
@@ -28,10 +27,6 @@ def run(request: Request) -> Report:
     report = Report(request)
     request.progress("Reading the loans")
     loans = read_loans(report)
-    if stale := left_over(request):
-        report.warnings.append(
-            f"These still hold the simulated sample, so their tests say nothing about your loans: {', '.join(stale)}. Replace or clear them."
-        )
     findings = {
         "psi": _add_stability(report),
         "elbe": add_elbe(report),

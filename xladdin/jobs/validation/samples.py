@@ -43,19 +43,6 @@ def _in_default(scores: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
     return pd.concat(parts)
 
 
-def _is_simulated(grid: Grid) -> bool:
-    return any(str(cell).startswith("SIM-") for row in range(min(grid.height, 10)) for cell in grid.row(row))
-
-
-def left_over(request: Request) -> list[str]:
-    """The sample inputs that are still in place beside loans that are not simulated."""
-    if _is_simulated(request.grids[LOANS.name]):
-        return []
-    tables = (table for table in (BOOK_START, BOOK_END, ELBE) if table.name in request.grids)
-    sheets = [f"the {table.sheet} sheet" for table in tables if _is_simulated(request.grids[table.name])]
-    return sheets + ["initial_gauc"] * (request.settings["initial_gauc"] == INITIAL_GAUC)
-
-
 @cache
 def samples() -> dict[str, Grid]:
     rng, scores = np.random.default_rng(8), _scores()

@@ -19,7 +19,7 @@ def leftovers(request: Request) -> list[str]:
         if name not in samples or name in job.sample_choices:
             continue
         if _same_numbers(grid.trimmed(), samples[name]):
-            whole.append(grid.place)
+            whole.append(grid.place.strip("'"))
         elif count := _simulated_rows(grid):
             warnings.append(
                 f"{grid.place} still has {count:,} rows of the simulated sample, with ids that start {_SAMPLE_ID}. Delete them."
