@@ -54,6 +54,7 @@ def test_type_a_function_refit_save_and_reopen(calc, index, tmp_path, extension)
     assert calc.value("Summary!A3") == CHANGED
     if extension == "xlsx":
         assert openpyxl.load_workbook(saved)["Calculator"]["A6"].value.ref == "A6:A13"
+        assert openpyxl.load_workbook(saved)["Input check"]["J7"].value.ref == "J7:J7"
         assert lgd_json("refit", saved, "--out", tmp_path / "again.xlsx")["summary"][1]["value"] == 4000
         assert same_cells(get(XlsxBook.open(tmp_path / "again.xlsx"), PREDICTIONS), after)
 

@@ -50,7 +50,9 @@ class LiveBook:
             if not block.columns:
                 self._ask("stage", *astuple(block.area))
                 continue
-            columns = [column.converted(self._plain) for column in block.columns]
+            columns = [
+                own if set(map(type, own.others)) <= {str} else own.converted(self._plain) for own in block.columns
+            ]
             for part in _chunks(block.area):
                 rows = slice(part.top - block.area.top, part.bottom - block.area.top)
                 self._ask(

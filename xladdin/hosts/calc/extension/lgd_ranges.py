@@ -125,11 +125,11 @@ class Ranges:
         finally:
             names.removeActionLock()
             document.UndoManager.leaveUndoContext()
+            if wanted:
+                self._remeasure_arrays()  # while calculation is off, or the arrays would be worked out twice
             document.removeActionLock()
             document.enableAutomaticCalculation(automatic)
             document.unlockControllers()
-        if wanted:
-            self._remeasure_arrays()
         self._calculate()
 
     def _remeasure_arrays(self) -> None:
