@@ -1,6 +1,7 @@
 """Helpers that the tests share."""
 
 import csv
+import datetime
 import json
 import os
 from pathlib import Path
@@ -9,7 +10,7 @@ import pytest
 from click.testing import CliRunner
 
 from xladdin import jobs
-from xladdin.cells import Area
+from xladdin.cells import EPOCH_1900, Area, serial_number
 from xladdin.cli import main
 from xladdin.jobs.request import Request
 from xladdin.jobs.workbook.book import Block, Changes
@@ -100,6 +101,11 @@ def put(book, address, rows):
 def get(book, address):
     """The rows of a named range or an address."""
     return book.read(book.names().get(address) or Area.parse(address)).rows()
+
+
+def with_serials(rows):
+    """Dates as the numbers that a live host gives for them."""
+    return [[serial_number(c, EPOCH_1900) if isinstance(c, datetime.date) else c for c in row] for row in rows]
 
 
 def same_cells(first, second, **tolerance):

@@ -8,7 +8,7 @@ import subprocess
 
 import pytest
 
-from tests.support import ROOT, get, lgd, put, same_cells
+from tests.support import ROOT, get, lgd, put, same_cells, with_serials
 from xladdin import jobs
 from xladdin.hosts.files.xlsx_book import XlsxBook
 from xladdin.jobs.workbook.freshness import CURRENT
@@ -109,9 +109,8 @@ def test_the_buttons_give_what_the_command_line_gave(quarter, calc):
 
 def numbers(rows):
     """Dates are serials in one host and dates in the other, and texts and row numbers tell what was read."""
-    serials = [[float(c.toordinal() - 693594) if hasattr(c, "toordinal") else c for c in row] for row in rows]
     first = rows[0][0] == "Row"
-    return [[cell if isinstance(cell, float) else None for cell in row[first:]] for row in serials]
+    return [[cell if isinstance(cell, float) else None for cell in row[first:]] for row in with_serials(rows)]
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -1,6 +1,5 @@
 """These tests are driven by the declarations, so they cover a new job too."""
 
-import datetime
 import io
 import re
 import signal
@@ -14,7 +13,7 @@ import numpy as np
 import pytest
 
 from lgd_core.errors import LgdError
-from tests.support import FIXTURES, get, lgd_json, put, same_cells
+from tests.support import FIXTURES, get, lgd_json, put, same_cells, with_serials
 from xladdin import CellError, jobs
 from xladdin.cells import Area
 from xladdin.hosts.files.workbooks import blank_template
@@ -78,12 +77,8 @@ def test_the_demo_reads_the_same_after_libreoffice_has_recalculated_it(name, dem
     assert calc.value("Guide!A3") == CURRENT
     for result in jobs.job(name).results.values():
         if result.formulas or result.name == "summary":
-            cached = [[serial(cell) for cell in row] for row in get(stored, result.range_name)]
+            cached = with_serials(get(stored, result.range_name))
             assert same_cells(get(calc.book, result.range_name), cached, rel=1e-9, abs=1e-6), result.name
-
-
-def serial(cell):
-    return float(cell.toordinal() - 693594) if isinstance(cell, datetime.date) else cell
 
 
 @every_job

@@ -9,7 +9,7 @@ from lgd_core.downturn.borrowers import Borrowers, Crisis, simulate_unemployment
 from lgd_core.downturn.house_prices import remaining_fall, score_after_fall, share_of_peak
 from lgd_core.errors import FitError, RowProblem
 from xladdin.cells import InputError
-from xladdin.jobs.downturn.defaults import EAD, numbers
+from xladdin.jobs.downturn.defaults import EAD
 from xladdin.jobs.downturn.pools import COUNTRY, POOL, Estimate, Pool
 from xladdin.jobs.model.scoring import model_from
 from xladdin.jobs.report import Report
@@ -35,10 +35,10 @@ def read_borrowers(report: Report) -> pd.DataFrame | None:
     table = report.request.table("borrowers", BORROWER_FIELDS, ["income", "loan", "collateral", "loan_rate"])
     problems = [
         *table.problems,
-        *(RowProblem(name, "but must be above 0", numbers(table, name) <= 0) for name in ("income", "loan")),
-        RowProblem("collateral", "but cannot be negative", numbers(table, "collateral") < 0),
+        *(RowProblem(name, "but must be above 0", table.numbers(name) <= 0) for name in ("income", "loan")),
+        RowProblem("collateral", "but cannot be negative", table.numbers("collateral") < 0),
     ]
-    return table.frame[report.account("borrowers", table, problems, numbers(table, "loan")).used]
+    return table.frame[report.account("borrowers", table, problems, table.numbers("loan")).used]
 
 
 def borrower_estimate(pool: Pool, borrowers: pd.DataFrame | None) -> Estimate:

@@ -41,8 +41,8 @@ def leftovers(request: Request) -> list[str]:
 
 def _simulated_rows(grid: Grid) -> int:
     column = grid.columns[0]
-    marked = [isinstance(cell, str) and cell.startswith(_SAMPLE_ID) for cell in column.others]
-    return int(np.array([*marked, False])[column.codes].sum())
+    marked = (isinstance(cell, str) and cell.startswith(_SAMPLE_ID) for cell in column.others)
+    return int(column.spread(marked, False).sum())
 
 
 def _same_numbers(grid: Grid, sample: Grid) -> bool:
