@@ -127,6 +127,11 @@ def anywhere(condition: Any) -> bool:
     return bool(condition.any() if isinstance(condition, np.ndarray) else condition)
 
 
+def span_of(rows: Ints) -> Ints | slice:
+    """Rows that follow one another need no copy."""
+    return slice(rows[0], rows[-1] + 1) if len(rows) and (np.diff(rows) == 1).all() else rows
+
+
 def refuse(condition: Any, reason: str) -> None:
     """Fail the elements at which a rule between several arguments is broken."""
     if anywhere(condition):

@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from lgd_core.capital import AssetClass
 from lgd_core.domains import Array, Floats, Ints, Mask
 from lgd_core.provisions.collateral_put import PutParameters
-from lgd_core.provisions.ecl import cumulative_pd
+from lgd_core.provisions.ecl import BLOCK, cumulative_pd
 
 BASELINES = ("mortgage", "other", "unsecured")
 MORTGAGE, OTHER, UNSECURED = range(3)
@@ -113,10 +112,11 @@ def sensitivity(book: LoanBook, used: Mask, chosen: Sequence[PutParameters]) -> 
     groups: list[tuple[PutParameters, bool, Array, Floats, Floats]] = []
     for baseline, own in enumerate(chosen):
         rows = used & (book.baseline == baseline)
-        codes, covers = pd.factorize(book.cover[rows])
+        covers, codes = np.unique(book.cover[rows], return_inverse=True)
         pds = cumulative_pd(book.pd[rows], chosen[0].horizon), book.pd[rows]
         horizon, year = (np.bincount(codes, p * book.ead[rows]).astype(float) for p in pds)
-        groups.append((own, baseline != UNSECURED, covers, horizon, year))
+        parts = (slice(first, first + BLOCK) for first in range(0, len(covers), BLOCK))
+        groups += [(own, baseline != UNSECURED, covers[part], horizon[part], year[part]) for part in parts]
 
     def totals(ltv_change: float = 0.0, factor: float = 1.0, correlation: float | None = None) -> dict[str, float]:
         sums = dict.fromkeys(("secured", "unsecured", "uncovered_el"), 0.0)

@@ -9,7 +9,20 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from lgd_core.defaults.loss import discount
-from lgd_core.domains import NON_NEGATIVE, SHARE, YEARS, Array, Domain, Floats, Ints, Share, Years, formula, refuse
+from lgd_core.domains import (
+    NON_NEGATIVE,
+    SHARE,
+    YEARS,
+    Array,
+    Domain,
+    Floats,
+    Ints,
+    Share,
+    Years,
+    formula,
+    refuse,
+    span_of,
+)
 from lgd_core.errors import LgdError
 from lgd_core.mortgage.shortfall import expected_lgd, normal_put
 from lgd_core.simulation import in_threads
@@ -21,7 +34,7 @@ INTEREST = Domain(-0.1, 1, fraction=True)
 GROWTH = Domain(-0.9, 0.9, fraction=True)
 MULTIPLIER = Domain(0, 20)
 MONTHS_TO_SALE = Domain(0, 120)
-_BLOCK = 1 << 15  # loans at a time, so that the arrays stay in the processor's cache
+BLOCK = 1 << 15  # loans at a time, so that the arrays stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -37,13 +50,6 @@ class Scenario:
 
     def house_prices(self, years: Floats) -> Floats:
         """The level, with 1 for today. Growth is even within a year."""
-        if not isinstance(years, np.ndarray) or years.size < 1000:
-            return self._level(years)
-        levels, others = np.full(years.shape, self._level(years.flat[:1])), years != years.flat[0]
-        levels[others] = self._level(years[others])  # few: a period is the same for all loans but those that end in it
-        return levels
-
-    def _level(self, years: Floats) -> Floats:
         known = len(self.house_price_growth)
         logs = np.cumsum(np.log1p([0.0, *self.house_price_growth]))
         later = math.log1p(self.later_growth) * np.maximum(years - known, 0.0)
@@ -170,17 +176,11 @@ def shortfall_lgd(
         at_zero = normal_put(-haircut, haircut_sd)
 
     def path(rows: Ints, left: Array, prices: Floats, rate: Floats, years: float) -> Array:
-        dltv = np.clip(ltv[rows] * left / (prices * discount(rate, years)), 1e-12, 1e12)
-        floored = floor_price[rows] if isinstance(floor_price, np.ndarray) else floor_price
-        return expected_lgd(
-            dltv,
-            haircut[rows],
-            haircut_sd[rows],
-            p_repossession[rows],
-            lgd_otherwise[rows],
-            floored,
-            at_zero=at_zero[rows],
-        )
+        own = span_of(rows)
+        dltv = np.clip(ltv[own] * left / (prices * discount(rate, years)), 1e-12, 1e12)
+        floored = floor_price[own] if isinstance(floor_price, np.ndarray) else floor_price
+        sale = haircut[own], haircut_sd[own], p_repossession[own], lgd_otherwise[own]
+        return expected_lgd(dltv, *sale, floored, at_zero=at_zero[own])
 
     return OnSale(path)
 
@@ -188,13 +188,21 @@ def shortfall_lgd(
 @formula
 def cumulative_pd(pd: Share, years: Years) -> Floats:
     """The probability of default within these years, if each year's is `pd`."""
+    if np.ndim(years) == 0 and years == 1:
+        return pd + 0.0
     return np.where(years == 0, 0.0, np.where(years == 1, pd, -np.expm1(years * np.log1p(-pd))))[()]
 
 
 def balance_left(elapsed: Array, years: Array, force: Array, repayment: Ints) -> Array:
     """The share of today's balance that is still owed. `force` is ln(1 + rate), and payments are continuous."""
+    return _balance(years, force, repayment)(elapsed, ...)
+
+
+def _balance(years: Array, force: Array, repayment: Ints) -> Callable[[Floats, Any], Array]:
+    """`balance_left` for some of these loans, with what does not depend on the time worked out once."""
     force = np.where((repayment == LINEAR) | (abs(force) < 1e-14), 1e-14, force)  # an annuity's limit is linear
-    return np.where(repayment == BULLET, 1.0, np.expm1(force * (elapsed - years)) / np.expm1(-force * years))
+    years, bullet, today = np.asarray(years), np.asarray(repayment == BULLET), np.expm1(-force * years)
+    return lambda elapsed, own: np.where(bullet[own], 1.0, np.expm1(force[own] * (elapsed - years[own])) / today[own])
 
 
 @dataclass(frozen=True)
@@ -226,7 +234,8 @@ def _blocks(loans: Loans, lgd: Lgd, outlook: Outlook) -> list[Iterator[Period]]:
     loans.check()
     severity = _severity(lgd, loans.rate, outlook.years_to_sale)
     impaired, performing = np.flatnonzero(loans.stage == 3), np.flatnonzero(loans.stage < 3)
-    blocks = (performing[first : first + _BLOCK] for first in range(0, len(performing), _BLOCK))
+    performing = performing[np.argsort(-loans.years[performing], kind="stable")]
+    blocks = (performing[first : first + BLOCK] for first in range(0, len(performing), BLOCK))
     return [_impaired(loans, impaired, severity, outlook), *(_running(loans, own, severity, outlook) for own in blocks)]
 
 
@@ -238,17 +247,19 @@ def _impaired(loans: Loans, rows: Ints, severity: _Severity, outlook: Outlook) -
 
 
 def _running(loans: Loans, rows: Ints, severity: _Severity, outlook: Outlook) -> Iterator[Period]:
-    """The loans are put longest first, so those that are still running are always the first so many."""
-    rows = rows[np.argsort(-loans.years[rows], kind="stable")]
+    """The loans come longest first, so those that are still running are always the first so many."""
     loans = loans.take(rows)
     per_year, force = outlook.periods_per_year, np.log1p(loans.rate)
+    balance = _balance(loans.years, force, loans.repayment)
     survival = np.ones((len(outlook.scenarios), len(rows)))
     for step in range(math.ceil(loans.years[0] * per_year)):
         start, year = step / per_year, step // per_year
         live = slice(int(np.count_nonzero(loans.years > start)))
-        end = np.minimum(loans.years[live], (step + 1) / per_year)
+        end: Floats = (step + 1) / per_year
+        if loans.years[live][-1] < end:  # seldom in a large book, whose blocks hold loans of about one length
+            end = np.minimum(loans.years[live], end)
         middle = (start + end) / 2
-        left = balance_left(middle, loans.years[live], force[live], loans.repayment[live])
+        left = balance(middle, live)
         exposure, factor = loans.ead[live] * left, np.exp(-force[live] * middle)
         chances: dict[float, Array] = {}
         for number, scenario in enumerate(outlook.scenarios):
@@ -278,7 +289,7 @@ def expected_credit_loss(loans: Loans, lgd: Lgd, outlook: Outlook) -> Ecl:
 
     def add(number: int) -> None:
         for period in blocks[number]:
-            (first_year if period.start < 1 else later)[period.scenario][period.rows] += period.loss
+            (first_year if period.start < 1 else later)[period.scenario][span_of(period.rows)] += period.loss
 
     list(in_threads(add, len(blocks), None if len(blocks) > 2 else 1, lambda done: None))
     return Ecl(first_year, first_year + later)

@@ -75,7 +75,7 @@ class LgdSources:
 
     def takes(self, *names: str) -> Mask:
         """The loans with a balance whose LGD comes from one of these."""
-        return np.isin(self.codes, [LGD_SOURCES.index(name) for name in names]) & (self._book.ead > 0)
+        return np.array([*(own in names for own in LGD_SOURCES), False])[self.codes] & (self._book.ead > 0)
 
     def sales(self, given_months: float) -> tuple[Mask, Mask]:
         """The loans that recover by a sale, and those of them that wait for it, so that it is discounted."""
@@ -117,8 +117,13 @@ def book_ecl(
     losses = ecl.Ecl(*np.zeros((2, len(outlook.scenarios), len(used))))
     for name in LGD_SOURCES:
         if len(rows := np.flatnonzero(used & sources.takes(name))):
+            # In the order in which they are worked through, so that each block of loans lies together in memory.
+            rows = rows[np.argsort(np.where(loans.stage[rows] == 3, -np.inf, -loans.years[rows]))]
             own = ecl.expected_credit_loss(loans.take(rows), sources.path(rows, drivers), outlook)
-            losses.twelve_month[:, rows], losses.lifetime[:, rows] = own.twelve_month, own.lifetime
+            for whole, part in zip(
+                (*losses.twelve_month, *losses.lifetime), (*own.twelve_month, *own.lifetime), strict=True
+            ):
+                whole[rows] = part
     due = losses.for_stage(loans.stage)
     year, life, own_stage = (
         np.where(used, outlook.weights @ x, np.nan) for x in (losses.twelve_month, losses.lifetime, due)

@@ -155,7 +155,7 @@ def test_weights_must_add_up_to_one():
 
 
 def test_a_loan_in_a_book_of_several_blocks_has_the_ecl_that_it_has_alone(monkeypatch):
-    monkeypatch.setattr(ecl, "_BLOCK", 1500)
+    monkeypatch.setattr(ecl, "BLOCK", 1500)
     rng, count = np.random.default_rng(4), 5000
     pd, years, ltv, haircut, sd = rng.uniform([0, 0.2, 0.5, 0.6, 0.1], [0.1, 6, 1.3, 0.9, 0.3], (count, 5)).T
     stage, repayment = rng.choice([1.0, 2, 2, 2, 3], count), rng.integers(0, len(ecl.REPAYMENTS), count)

@@ -105,7 +105,9 @@ def test_each_kind_of_loan_takes_its_baseline():
     assert sum(column(result, "put", "pools")) == pytest.approx(result["totals"][0]["put"])
 
 
-def test_pools_sensitivities_and_a_longer_horizon():
+@pytest.mark.parametrize("block", [1, 1000])
+def test_pools_sensitivities_and_a_longer_horizon(monkeypatch, block):
+    monkeypatch.setattr("lgd_core.provisions.book.BLOCK", block)
     rows = table({"ltv": 0.6}, {"ltv": 1.2, "ead": 3000.0}, base={"pd": 0.1, "ead": 1000.0, "pool": "Flats"})
     result = provisions(rows, {"horizon": 2})
 
