@@ -6,6 +6,7 @@ import io
 import numpy as np
 import pytest
 
+import xladdin
 from xladdin.cells import InputError
 from xladdin.tables.files import writing
 from xladdin.tables.files.delimited import read_delimited
@@ -73,3 +74,59 @@ def test_columns_that_change_kind_between_batches_are_written_cell_for_cell(monk
     text = {None: "", 2.0: "2", 1.0: "1", 0.25: "0.25", 1e-7: "1e-7"}
     expected = [[text.get(cell, cell) for cell in row] for row in zip(*columns, strict=True)]
     assert list(csv.reader(io.StringIO(file.getvalue().decode()))) == [list("vwxyz"), *expected]
+
+
+def drawn_cells(rng, count):
+    """Runs of blanks, numbers, a few texts or ids, which is what the short cuts look for."""
+    kinds = ([None], [2.0], ["same"], ["a", "b,c", 'd"', None], [0.25, 3.0, None, "e"], [f"L{i}" for i in range(99)])
+    runs = [kinds[kind] for kind in rng.integers(0, len(kinds), rng.integers(1, 4))]
+    return [(own := runs[row * len(runs) // count])[rng.integers(len(own))] for row in range(count)]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_any_table_is_written_as_pythons_csv_reads_it(monkeypatch, seed):
+    rng = np.random.default_rng(seed)
+    monkeypatch.setattr(writing, "_BATCH", int(rng.integers(1, 70)))
+    monkeypatch.setattr(writing, "_PAIRS", int(rng.choice([1, 30, 1000])))
+    columns = [drawn_cells(rng, 60) for _ in range(rng.integers(1, 9))]
+    header = [f"c{i}" for i in range(len(columns))]
+    writing.csv(file := io.BytesIO(), header, [Column.of(cells).take(slice(None)) for cells in columns])
+    text = {None: "", 2.0: "2", 3.0: "3", 0.25: "0.25"}
+    expected = [[text.get(cell, cell) for cell in row] for row in zip(*columns, strict=True)]
+    assert list(csv.reader(io.StringIO(file.getvalue().decode()))) == [header, *expected]
+
+
+def test_rows_taken_from_a_column_have_their_own_cells_and_no_others():
+    rng = np.random.default_rng(0)
+    for _ in range(300):
+        parts = [drawn_cells(rng, count) for count in rng.integers(1, 30, 3)]
+        cells, column = [cell for part in parts for cell in part], Column.followed_by(*map(Column.of, parts))
+        start, stop = sorted(rng.integers(0, len(cells) + 1, 2))
+        for rows in (slice(start, stop), rng.integers(0, len(cells), rng.integers(0, 9))):
+            taken, expected = column.take(rows), np.array(cells, dtype=object)[rows].tolist()
+            assert taken.values() == expected
+            assert set(taken.others) == {cell for cell in expected if isinstance(cell, str)}
+
+
+@pytest.mark.parametrize("order", [np.sort, np.asarray, np.random.default_rng(1).permutation])
+def test_ids_that_come_twice_are_held_once_in_any_order(order):
+    ids = [f"L{i}" for i in order(np.tile(np.arange(10_000), 2))]
+    column = read_delimited("\n".join(["loan_id,amount", *(f"{own},1.5" for own in ids)]).encode(), "a.csv").columns[0]
+    assert column.values() == ["loan_id", *ids]
+    assert len(column.others) < 10_300
+
+
+@pytest.mark.parametrize("odd", ["L17", " L17 "])
+def test_one_id_that_repeats_among_thousands_is_set_aside(tmp_path, odd):
+    ids = [odd if i == 2500 else f"L{i}" for i in range(5000)]
+    lines = [f'"{own}",mortgage,0.01,0.2,100' for own in ids]
+    (path := tmp_path / "book.csv").write_text("\n".join(["loan_id,asset_class,pd,lgd,ead", *lines]))
+    tables = xladdin.run("capital", {"max_set_aside": 0.01}, exposures=path).tables
+    assert tables["set_aside"].row.tolist() == [2502]
+    assert "an earlier row has too" in tables["set_aside"].reason[0]
+    assert tables["results"].loan_id.tolist() == ids[:2500] + ids[2501:]
+
+
+def test_a_column_whose_only_cell_is_far_down_has_content():
+    assert Column.of(["title", *[None] * 3000, 0.0]).has_content(1)
+    assert not Column.of(["title", *[None] * 3000]).has_content(1)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lgd_core.domains import Ints, Mask
+from lgd_core.domains import Ints, Mask, span_of
 from xladdin.cells import InputError
 from xladdin.tables.grid import Grid
 from xladdin.tables.headers import Header
@@ -35,7 +35,7 @@ def data_rows(grid: Grid, header: Header, typed_columns: Sequence[int]) -> tuple
         for row in _repeats(grid, header, named):
             skipped.setdefault(row, "the header again")
         skipped |= dict.fromkeys(_totals(grid, candidates, named, filled), "a total")
-        for row in candidates[::-1].tolist():
+        for row in map(int, candidates[::-1]):
             if row not in skipped:
                 if filled[row] > 1 or not _is_note(grid.row(row)):
                     break
@@ -70,10 +70,10 @@ def _repeats(grid: Grid, header: Header, named: list[int]) -> list[int]:
 
 def _totals(grid: Grid, rows: Ints, named: list[int], filled: Ints) -> list[int]:
     """Rows whose only words are a label such as "Total". A borrower called "Total SA" has other words beside it."""
-    in_words, elsewhere = np.zeros((2, len(rows)), dtype=np.int32)
-    wordy = 0
+    in_words, elsewhere = np.zeros((2, len(rows)), dtype=np.min_scalar_type(len(named)))
+    wordy, span = 0, span_of(rows)
     for i in named:
-        is_text = (grid.columns[i].codes >= 0)[rows]
+        is_text = grid.columns[i].codes[span] >= 0
         if 2 * (count := np.count_nonzero(is_text)) > len(rows):
             in_words += is_text
             wordy += 1

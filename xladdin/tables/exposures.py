@@ -12,7 +12,7 @@ from lgd_core.domains import LOSS_RATE, RATIO, Array, Domain, Ints, Mask
 from lgd_core.errors import RowProblem
 from lgd_core.regression.terms import level_key
 from xladdin.cells import InputError
-from xladdin.tables.grid import Column, Grid, surely_distinct
+from xladdin.tables.grid import Column, Grid
 from xladdin.tables.headers import Field, key, spellings
 from xladdin.tables.loans import LOAN_FIELDS
 from xladdin.tables.ltv import AT_DEFAULT, CURRENT, PlainLtv, first_header
@@ -153,12 +153,18 @@ class Reading:
 
     def repeats(self, name: str) -> Mask:
         """The rows whose label an earlier row has too."""
-        if name in self.table.frame and not surely_distinct((column := self.table.frame[name]).to_numpy()):
+        if name in self.table.frame and not _surely_distinct((column := self.table.frame[name]).to_numpy()):
             return (column.duplicated() & column.notna()).to_numpy()
         return np.zeros(len(self.table), dtype=bool)
 
     def refuse_repeats(self, name: str) -> None:
         self.fault(name, "which an earlier row has too", self.repeats(name))
+
+
+def _surely_distinct(values: Any) -> bool:
+    """Whether no two values share a hash. For a column of identifiers this is quicker than a set."""
+    hashes = np.sort(np.fromiter(map(hash, values), np.int64, len(values)))
+    return not (hashes[1:] == hashes[:-1]).any()
 
 
 def check_columns(table: Table) -> None:

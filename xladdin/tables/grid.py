@@ -22,12 +22,16 @@ _NOT_FINITE = CellError("#NUM!")
 
 def _throughout(value: float, length: int) -> NDArray[Any]:
     """A column is mostly all numbers or all text. Its unused half then takes no memory, and cannot be written to."""
-    return np.broadcast_to(np.intp(value) if value == value else value, length)
+    one = np.intp(value) if value == value else np.float64(value)
+    return np.ndarray(length, one.dtype, one.tobytes(), strides=(0,))  # as np.broadcast_to, in a fifth of its time
 
 
 @dataclass(frozen=True)
 class Column:
-    """Numbers as one array, and every other distinct value once, so that text is parsed once per spelling."""
+    """Numbers as one array, and the other values pooled, so that a text is not parsed again in each row that has it.
+
+    A value may be in the pool twice, so two codes that differ do not show that the cells do.
+    """
 
     numbers: Array
     """NaN where the cell is not a number."""
@@ -56,7 +60,7 @@ class Column:
             cells = np.fromiter(
                 ((_TRUE if v else _FALSE) if isinstance(v, bool | np.bool_) else v for v in cells), dtype=object
             )
-        own = len(cells) > 1000 and types == {str} and surely_distinct(cells[:1000]) and surely_distinct(cells)
+        own = types == {str} and hardly_repeats(len(cells), cells.take)
         codes, distinct = (np.arange(len(cells)), cells) if own else pd.factorize(cells)
         others = distinct.tolist()
         if types <= {str, type(None)} and "" not in others:
@@ -86,16 +90,18 @@ class Column:
 
     def take(self, rows: Any) -> "Column":
         """These rows, keeping only the values that occur in them."""
-        if not self.others or (codes := self.codes[rows]).max(initial=-1) < 0:
+        if not self.others or (last := (codes := self.codes[rows]).max(initial=-1)) < 0:
             return Column(numbers := self.numbers[rows], _throughout(-1, len(numbers)), [])
+        if (first := codes.min()) == last:
+            return Column.of_codes(_throughout(0, len(codes)), [self.others[first]])
         present = np.zeros(len(self.others) + 1, dtype=bool)
         present[codes] = True
         present = present[:-1]
-        if len(codes) < len(self.others) // 4:
-            others = [self.others[i] for i in np.flatnonzero(present).tolist()]
+        if present[(start := max(first, 0)) : last + 1].all():
+            others, codes = self.others[start : last + 1], codes - start if start else codes
         else:
-            others = list(compress(self.others, present.tobytes()))
-        codes = codes if present.all() else np.append(np.cumsum(present) - 1, -1)[codes]
+            others = [self.others[i] for i in np.flatnonzero(present).tolist()]
+            codes = np.append(np.cumsum(present) - 1, -1)[codes]
         return Column(self.numbers[rows], codes, others) if self.numbers.strides[0] else Column.of_codes(codes, others)
 
     def followed_by(self, *more: "Column") -> "Column":
@@ -104,7 +110,7 @@ class Column:
         start, others = 0, list[Any]()
         for part in parts:
             if others and part.others:
-                codes[start : start + len(part)] += (part.codes >= 0) * len(others)
+                np.add(part.codes, len(others), out=codes[start : start + len(part)], where=part.codes >= 0)
             start += len(part)
             others += part.others
         return Column(np.concatenate([part.numbers for part in parts]), codes, others)
@@ -118,6 +124,11 @@ class Column:
     def filled(self) -> Mask:
         return (self.codes >= 0) | ~np.isnan(self.numbers)
 
+    def has_content(self, start: int = 0) -> bool:
+        """From this row on. The first few rows mostly settle it."""
+        parts = (slice(start, start + 1000), slice(start + 1000, None))
+        return any(Column(self.numbers[rows], self.codes[rows], self.others).filled.any() for rows in parts)
+
     def values(self) -> list[Any]:
         cells = np.fromiter([*self.others, None], dtype=object)[self.codes]
         is_number = ~np.isnan(self.numbers)
@@ -125,10 +136,12 @@ class Column:
         return cells.tolist()
 
 
-def surely_distinct(values: NDArray[Any]) -> bool:
-    """Whether no two values share a hash. For a column of identifiers this is quicker than a set."""
-    hashes = np.sort(np.fromiter(map(hash, values), np.int64, len(values)))
-    return not (hashes[1:] == hashes[:-1]).any()
+def hardly_repeats(count: int, texts_at: Callable[[Ints], Iterable[str | None]]) -> bool:
+    """Whether a long column is not worth pooling. Were each text there twice, this sample would hold about 50 pairs."""
+    if count <= 1000:
+        return False
+    rows = np.random.default_rng(0).choice(count, int(10 * count**0.5), replace=False)
+    return len(set(texts_at(rows))) == len(rows)
 
 
 def _plain(value: Any) -> Any:
@@ -205,10 +218,10 @@ class Grid:
 
     def trimmed(self) -> "Grid":
         """Without the blank rows and columns at the end, which a whole-column reference brings."""
-        if self.height and self.columns[-1].filled.any() and any(cell is not None for cell in self.row(-1)):
+        if self.height and self.columns[-1].has_content() and any(cell is not None for cell in self.row(-1)):
             return self
         height = int(np.flatnonzero(self.filled()).max(initial=-1)) + 1
-        width = max((i + 1 for i, column in enumerate(self.columns) if column.filled.any()), default=0)
+        width = max((i + 1 for i, column in enumerate(self.columns) if column.has_content()), default=0)
         if (height, width) == (self.height, len(self.columns)):
             return self
         return replace(self, columns=tuple(column.take(slice(height)) for column in self.columns[:width]))

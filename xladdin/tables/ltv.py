@@ -64,7 +64,7 @@ class _Columns:
         self.titles = {
             index: title
             for index, title in enumerate(header.titles if header else ())
-            if title and self.grid.columns[index].filled[self.row + 1 :].any()
+            if title and self.grid.columns[index].has_content(self.row + 1)
         }
 
     def headed(self, names: Iterable[str]) -> str | None:

@@ -4,6 +4,7 @@ import dataclasses
 import datetime
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -122,7 +123,7 @@ class Table:
                 problems.append(RowProblem(name, "but it is required", blank))
         return replace(self, problems=tuple(problems))
 
-    @property
+    @cached_property
     def reader(self) -> ColumnReader:
         return ColumnReader(self.grid, self.rows, self.options)
 
@@ -378,6 +379,7 @@ def _as_fraction(
 def _plausible(field: Field, values: Array, faults: dict[str, Mask]) -> Typed:
     assert field.plausible
     low, high = field.plausible
-    outside = (values < low) | (values > high)
-    faults = faults | ({f"{_IMPLAUSIBLE} {low:g} to {high:g}. Rates are fractions": outside} if outside.any() else {})
-    return Typed(np.where(outside, np.nan, values), faults)
+    if not (outside := (values < low) | (values > high)).any():
+        return Typed(values, faults)
+    reason = f"{_IMPLAUSIBLE} {low:g} to {high:g}. Rates are fractions"
+    return Typed(np.where(outside, np.nan, values), faults | {reason: outside})

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lgd_core.domains import Array, Ints, Mask
+from lgd_core.domains import Array, Ints, Mask, span_of
 from lgd_core.labels import the_setting
 from xladdin.cells import CellError, InputError, serial_number, shown
 from xladdin.tables.dates import Stamp, from_numbers, read_date
@@ -47,14 +47,12 @@ class ColumnReader:
 
     def cells(self, index: int) -> Column:
         """A number format says nothing of what a cell holds, so a date that rests on one is the number behind it."""
-        cells = self.grid.columns[index].take(self._span)
+        cells = self.grid.columns[index].take(self.span)
         return cells.converted(self._unformatted) if self.grid.formatted else cells
 
     @cached_property
-    def _span(self) -> Ints | slice:
-        """Rows that follow one another need no copy."""
-        rows = self.rows
-        return slice(rows[0], rows[-1] + 1) if len(rows) and (np.diff(rows) == 1).all() else rows
+    def span(self) -> Ints | slice:
+        return span_of(self.rows)
 
     def _unformatted(self, value: Any) -> Any:
         return (

@@ -212,4 +212,6 @@ def _fast(data: bytes, name: str, separator: str, sample: list[list[str]]) -> Gr
 
     widths = np.concatenate([first.widths, np.full(len(fields[0]), width), last.widths])
     with ThreadPoolExecutor(2) as pool:
-        return Grid(tuple(pool.map(whole, range(width))), name, widths=widths)
+        columns = tuple(pool.map(whole, range(width)))
+    rectangle.release_memory()
+    return Grid(columns, name, widths=widths)

@@ -10,7 +10,7 @@ import pyarrow as pa
 from pyarrow import compute
 from pyarrow import csv as arrow_csv
 
-from xladdin.tables.grid import Column
+from xladdin.tables.grid import Column, hardly_repeats
 
 
 def fields(lines: memoryview, separator: str, width: int, quoted: bool) -> list[Any] | None:
@@ -69,6 +69,14 @@ def numbers(column: Any) -> Column | None:
 
 
 def texts(column: Any) -> Column:
-    coded = column.cast(pa.large_string()).combine_chunks().dictionary_encode()
+    whole = column.cast(pa.large_string()).combine_chunks()
+    if not whole.null_count and hardly_repeats(len(whole), lambda rows: whole.take(rows).to_pylist()):
+        return Column.of_codes(np.arange(len(whole)), whole.to_numpy(zero_copy_only=False).tolist())
+    coded = whole.dictionary_encode()
     codes = coded.indices.fill_null(-1).to_numpy().astype(np.intp)
     return Column.of_codes(codes, coded.dictionary.to_numpy(zero_copy_only=False).tolist())
+
+
+def release_memory() -> None:
+    """Arrow keeps what the fields took for its own next use, which is about twice the size of the file."""
+    pa.default_memory_pool().release_unused()

@@ -2,9 +2,9 @@
 
 import codecs
 import datetime
+import math
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from itertools import groupby
+from itertools import product
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -13,12 +13,14 @@ import pyarrow as pa
 from pyarrow import compute
 
 from lgd_core.domains import Array, Ints
+from lgd_core.simulation import in_threads
 from xladdin.tables.grid import Column
 
 FORMULA = r"(?:[\s\pZ\x0b\x1c-\x1f\x85]*[=+\-@]|[\t\r])"
 """The start of text that a spreadsheet would run."""
 _BATCH = 40_000
 _THREADS = 2
+_PAIRS = 1000
 _COMMA = ord(",")
 
 
@@ -35,9 +37,9 @@ def csv(file: BinaryIO, header: Sequence[str], columns: Sequence[Column], typed:
     end = "\n" if typed else "\r\n"
     file.write(("".join(titles.to_pylist()[:-1])[:-1] + end).encode())
 
-    def lines(start: int) -> Any:
+    def lines(batch: int) -> Any:
         """All the fields are picked from one array in the order of the file, which is quicker than joining them."""
-        rows = slice(start, start + _BATCH)
+        rows = slice(batch * _BATCH, (batch + 1) * _BATCH)
         *cells, (last, at) = (_cells(column, own, rows) for column, own in zip(columns, fields, strict=True))
         if not cells:  # a line with nothing on it is no row
             last = compute.if_else(compute.equal(last, ","), '"",', last)
@@ -48,11 +50,8 @@ def csv(file: BinaryIO, header: Sequence[str], columns: Sequence[Column], typed:
             first += len(texts)
         return _bytes(pa.concat_arrays([texts for texts, _ in parts]).take(order.T.ravel()))
 
-    starts = range(0, len(columns[0]), _BATCH)
-    with ThreadPoolExecutor(_THREADS) as pool:
-        for first in range(0, len(starts), 4 * _THREADS):  # so that a slow disk does not fill the memory
-            for block in pool.map(lines, starts[first : first + 4 * _THREADS]):
-                file.write(block)
+    for block in in_threads(lines, math.ceil(len(columns[0]) / _BATCH), _THREADS, lambda done: None):
+        file.write(block)
 
 
 def parquet(file: BinaryIO, header: Sequence[str], columns: Sequence[Column]) -> None:
@@ -129,7 +128,8 @@ def _fields(values: list[Any], typed: bool) -> Any:
 
 def _cells(column: Column, fields: Any, rows: slice) -> tuple[Any, Any]:
     """Fields with their commas, and each row's place among them. A single field stands for every row."""
-    numbers, codes = column.numbers[rows], column.codes[rows]
+    numbers = column.numbers[rows if column.numbers.strides[0] else slice(1)]  # one value throughout is read once
+    codes = column.codes[rows if column.codes.strides[0] else slice(1)]
     known = ~np.isnan(numbers)
     if (numbers == numbers[0]).all():
         return _numbers(numbers[:1])[0][:1], 0
@@ -145,17 +145,22 @@ def _cells(column: Column, fields: Any, rows: slice) -> tuple[Any, Any]:
     if not known.any():
         return texts, places
     figures, at = _numbers(numbers[known])
-    places = np.full(len(codes), places)
+    places = np.full(len(numbers), places)
     places[known] = len(texts) + at
     return pa.concat_arrays([texts, figures]), places
 
 
 def _merged(cells: list[tuple[Any, Any]]) -> list[tuple[Any, Any]]:
-    """Neighbours that are the same in every row become one."""
-    runs = groupby(cells, lambda own: len(own[0]) == 1)
-    return [
-        own for same, run in runs for own in ([(pa.array(["".join(t[0].as_py() for t, _ in run)]), 0)] if same else run)
-    ]
+    """Neighbours with few fields between them become one, which has every pair of their fields."""
+    parts = cells[:1]
+    for texts, places in cells[1:]:
+        before, at = parts[-1]
+        if len(before) * len(texts) <= _PAIRS:
+            pairs = map("".join, product(before.to_pylist(), texts.to_pylist()))
+            parts[-1] = pa.array(list(pairs), pa.string()), at * len(texts) + places
+        else:
+            parts.append((texts, places))
+    return parts
 
 
 def _numbers(numbers: Array) -> tuple[Any, Ints]:
