@@ -3,6 +3,7 @@
 import datetime
 import re
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, TypeAlias
 
 from lgd_core.errors import LgdError
@@ -75,11 +76,13 @@ def serial_number(date: datetime.date, epoch: datetime.date) -> float:
     return (moment - datetime.datetime.combine(epoch, datetime.time())) / datetime.timedelta(days=1)
 
 
+@cache
 def column_letters(column: int) -> str:
     """0 is A."""
     return ("" if column < 26 else column_letters(column // 26 - 1)) + chr(65 + column % 26)
 
 
+@cache
 def column_number(letters: str) -> int:
     number = 0
     for letter in letters.upper():

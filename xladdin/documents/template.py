@@ -1,7 +1,7 @@
 """Build a job's template: its sheets, formats, names and charts. The values are written afterwards, as a refit's are."""
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -248,23 +248,29 @@ def _result(new: NewBook, sheet: Any, spec: Sheet, result: Result) -> Area:
         )
     _shade(new, sheet, corner, result)
     _lights(new, sheet, corner, result)
+    formats: dict[tuple[str | None, bool, bool], list[Any]] = {}
     for row in range(result.height or 0):
-        for index, column in enumerate(result.columns):
-            style = _style(result.columns, index)
-            if row in result.row_formats and (is_numeric(column.format) or column.format == "left"):
-                style["num_format"] = result.row_formats[row]
-            if row in result.bold_rows:
-                style |= {"bold": True, "bg_color": BOLD_FILL}
-            if row in result.wrapped_rows:
-                style["text_wrap"] = True
-            if column.key in result.boxed:
-                style |= INPUT_BOX
+        if (look := (result.row_formats.get(row), row in result.bold_rows, row in result.wrapped_rows)) not in formats:
+            formats[look] = [new.format(style) for style in _row_styles(result, *look)]
+        for index, format in enumerate(formats[look]):
             at = (corner.top + 1 + row, corner.left + index)
             if formula := result.formulas.get((row, index)):
-                sheet.write_formula(*at, _with_prefixes(formula), new.format(style), "")
+                sheet.write_formula(*at, _with_prefixes(formula), format, "")
             else:
-                sheet.write_blank(*at, None, new.format(style))
+                sheet.write_blank(*at, None, format)
     return corner
+
+
+def _row_styles(result: Result, format: str | None, bold: bool, wrapped: bool) -> Iterator[dict[str, Any]]:
+    for index, column in enumerate(result.columns):
+        style = _style(result.columns, index)
+        if format is not None and (is_numeric(column.format) or column.format == "left"):
+            style["num_format"] = format
+        if bold:
+            style |= {"bold": True, "bg_color": BOLD_FILL}
+        if wrapped:
+            style["text_wrap"] = True
+        yield style | INPUT_BOX if column.key in result.boxed else style
 
 
 def _shade(new: NewBook, sheet: Any, corner: Area, result: Result) -> None:

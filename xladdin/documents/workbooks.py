@@ -60,7 +60,7 @@ def filled_template(request: Request, folder: Path) -> XlsxBook:
 
 def _unrun(request: Request, inputs: Mapping[str, Grid], remarks: list[str]) -> XlsxBook:
     book = XlsxBook(build(request, inputs, remarks, opens_on_results=False), f"{request.job.name}.xlsx")
-    looks = Template.of(book).changes({}, inputs, freshness.NOT_RUN)
+    looks = Template.of(book, untouched=True).changes({}, inputs, freshness.NOT_RUN)
     book.write(Changes(_input_blocks(request.job, inputs)) + looks)
     return book
 
@@ -78,7 +78,7 @@ def save_run(
         request, {name: tidy() for name, tidy in report.tidied.items() if name not in links} | links, remarks
     )
     book = XlsxBook(build(request, inputs, remarks, opens_on_results=True), path.name)
-    template = Template.of(book)
+    template = Template.of(book, untouched=True)
     with Beside(None if alone else path, protected) as beside:
         changes = template.changes(template.completed(report, inputs, template.current(), beside), inputs)
         changes += template.linked_series(report)

@@ -68,9 +68,11 @@ class Template:
     areas: Mapping[str, Area]
     """The result tables that the workbook has."""
     input_sheets: Mapping[str, str]
+    untouched: bool = False
+    """Whether it has only just been made, so that no cell of a user's can be in the way of a result."""
 
     @classmethod
-    def of(cls, book: Book) -> "Template":
+    def of(cls, book: Book, untouched: bool = False) -> "Template":
         job, names, sheets = identify(book), book.names(), book.sheets()
         results = {result.name: result for sheet in all_sheets(job) for result in sheet.results}
         areas = {name: names[result.range_name] for name, result in results.items() if result.range_name in names}
@@ -86,7 +88,7 @@ class Template:
                 found[table.name] = area.sheet if area else table.sheet
             elif table.required or table.name == "settings":
                 raise InputError(f"The {table.sheet} sheet was deleted. Add a sheet of that name, and fill it.")
-        return cls(book, job, results, areas, found)
+        return cls(book, job, results, areas, found, untouched)
 
     def inputs(self) -> dict[str, Grid]:
         self.book.progress("Reading the workbook")
@@ -168,16 +170,17 @@ class Template:
             view = hiding.View(self.book, self.job, all_sheets(self.job), self.areas, self.titles(), tables, inputs)
             tables[hiding.HIDDEN.name], looks = view.changes(afresh)
         names, tables = {}, recorded(self.book, self.areas, tables)
+        searched = None if self.untouched else self.book
         for name, columns in tables.items():
             if name in self.areas and (headers := tables.get(f"{name}_headers")):
                 result = self.results[name]
-                names[result.range_name], own = place_extended(self.book, result, self.areas[name], columns, headers[0])
+                names[result.range_name], own = place_extended(searched, result, self.areas[name], columns, headers[0])
                 looks += Changes([], formats=list(header_styles(result, self.areas[name], headers[0])))
                 blocks += own
             elif name in self.areas:
                 result = self.results[name].fitted_to(self.areas[name].columns)
                 names[result.range_name], own = place(
-                    self.book, result, self.areas[name], columns[: len(result.columns)]
+                    searched, result, self.areas[name], columns[: len(result.columns)]
                 )
                 blocks += own
         for table in self.job.inputs:

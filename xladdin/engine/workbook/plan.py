@@ -15,8 +15,11 @@ from xladdin.tables.grid import Column
 _MOVE = "Move your own cells to the right of the table, or to another sheet."
 
 
-def place(book: Book, result: Result, old: Area, columns: Sequence[Column]) -> tuple[Area, list[Block]]:
-    """The table's new area with its header, and the blocks that write it and clear what a longer one left."""
+def place(book: Book | None, result: Result, old: Area, columns: Sequence[Column]) -> tuple[Area, list[Block]]:
+    """The table's new area with its header, and the blocks that write it and clear what a longer one left.
+
+    `book` is searched for the user's cells. It is None for a workbook that has only just been made.
+    """
     if old.columns != len(result.columns):
         raise InputError(
             f"{old.cell()}: this table should have {len(result.columns)} columns, but has {old.columns}. "
@@ -29,6 +32,15 @@ def place(book: Book, result: Result, old: Area, columns: Sequence[Column]) -> t
         )
     assert result.height is None or count <= result.height, result.name
     new = replace(old, rows=1 + count)
+    if book:
+        _refuse_taken(book, result, old, new)
+    blocks = list(_blocks(replace(old, top=old.top + 1, rows=count), columns, result.formulas)) if count else []
+    if old.rows > new.rows and not result.formulas:
+        blocks.append(Block(replace(old, top=new.bottom, rows=old.rows - new.rows)))
+    return new, blocks
+
+
+def _refuse_taken(book: Book, result: Result, old: Area, new: Area) -> None:
     body = replace(old, top=old.top + 1, rows=max(new.rows, old.rows) - 1)
     ours = {(body.top + row, body.left + column) for row, column in result.formulas}
     sheet = Area(old.sheet)
@@ -44,18 +56,14 @@ def place(book: Book, result: Result, old: Area, columns: Sequence[Column]) -> t
             if (old.bottom + row, old.left + column) not in ours
         ]:
             raise InputError(f"{listed(taken)}, where the longer results would go. {_MOVE} {REBUILD}")
-    blocks = list(_blocks(replace(body, rows=count), columns, result.formulas)) if count else []
-    if old.rows > new.rows and not result.formulas:
-        blocks.append(Block(replace(old, top=new.bottom, rows=old.rows - new.rows)))
-    return new, blocks
 
 
 def place_extended(
-    book: Book, result: Result, old: Area, columns: Sequence[Column], headers: Column
+    book: Book | None, result: Result, old: Area, columns: Sequence[Column], headers: Column
 ) -> tuple[Area, list[Block]]:
     """As `place`, for an open-ended table. `headers` are those of the columns that this run adds to it."""
     own, width = len(result.columns), len(columns)
-    if width > old.columns:
+    if book and width > old.columns:
         beside = book.read(replace(old, left=old.right, columns=width - old.columns))
         for column, cells in enumerate(beside.columns):
             for row in np.flatnonzero(cells.filled).tolist():
@@ -94,4 +102,4 @@ def _blocks(area: Area, columns: Sequence[Column], formulas: Mapping[tuple[int, 
         for cached, span in groupby(range(area.columns), pattern.__getitem__):
             indices = list(span)
             part = Area(area.sheet, area.top + rows[0], area.left + indices[0], len(rows), len(indices))
-            yield Block(part, [columns[i].take(rows) for i in indices], cached)
+            yield Block(part, [columns[i].take(slice(rows[0], rows[-1] + 1)) for i in indices], cached)

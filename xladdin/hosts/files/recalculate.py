@@ -17,6 +17,7 @@ from xladdin.tables.files.workbook import UNCALCULATED, WorkbookReader
 
 _TEXT = r'"(?:[^"]|"")*"'
 _OTHER_FILE = re.compile(r"'?\[\d+\]")
+_REFERENCE = re.compile(r"(?:'[\w .]+'!|\w+!)?[\w$]+(?::[\w$]+)?")
 # Excel saves a call of an add-in's function behind a link to the add-in.
 _CALL = re.compile(r"(?:\[\d+\]!|_xl\w+\.)?(LGD_\w+)\(.*\)", re.DOTALL | re.IGNORECASE)
 
@@ -32,6 +33,23 @@ def _tokens(text: str) -> list[Any] | None:
         return None
 
 
+def _name(text: str) -> str:
+    return text.rpartition("!")[2].casefold()
+
+
+def _operands(text: str) -> list[str] | None:
+    """What a formula may refer to in this file. None if it cannot be parsed, or works out a reference as it runs."""
+    if _REFERENCE.fullmatch(text):  # a new workbook has only these to look at, and openpyxl is slow to load
+        return [text]
+    if (tokens := _tokens(text)) is None:
+        return None
+    functions = (_name(token.value) for token in tokens if token.type == token.FUNC)
+    if any(":" in name or name.endswith(("indirect(", "offset(")) for name in functions):
+        return None
+    operands = (token.value for token in tokens if token.type == token.OPERAND and token.subtype != token.TEXT)
+    return [operand for operand in operands if not _OTHER_FILE.match(operand)]
+
+
 def stale(
     formulas: Sequence[Formula], changed: Iterable[Area], definitions: Mapping[str, str], moved: Iterable[str]
 ) -> list[Formula]:
@@ -41,22 +59,17 @@ def stale(
 
     def reads(text: str, sheet: str, depth: int = 0) -> list[Area] | None:
         """None where it cannot be told."""
-        if (tokens := _tokens(text)) is None or depth > 8:
+        if (operands := _operands(text)) is None or depth > 8:
             return None
         areas = []
-        for token in tokens:
-            name = token.value.rpartition("!")[2].casefold()
-            if token.type == token.FUNC and (":" in name or name.endswith(("indirect(", "offset("))):
-                return None
-            if token.type != token.OPERAND or token.subtype == token.TEXT or _OTHER_FILE.match(token.value):
-                continue
-            if name in names:
+        for operand in operands:
+            if (name := _name(operand)) in names:
                 if name in moved or (own := reads(names[name], sheet, depth + 1)) is None:
                     return None
                 areas += own
-            elif (area := Area.parse(token.value, sheet)) and ":" not in area.sheet:
+            elif (area := Area.parse(operand, sheet)) and ":" not in area.sheet:
                 areas.append(area)
-            elif name in moved or ":" in token.value or "[" in token.value:  # a run of sheets, or a table's column
+            elif name in moved or ":" in operand or "[" in operand:  # a run of sheets, or a table's column
                 return None
         return areas
 

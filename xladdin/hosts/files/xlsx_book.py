@@ -20,6 +20,7 @@ from xladdin.tables.files.xlsx import XlsxReader, relationships
 from xladdin.tables.grid import Grid
 
 _WORKBOOK = "xl/workbook.xml"
+_DEFINED_NAME = re.compile(r'<definedName\b(?![^>]*localSheetId)[^>]*\sname="([^"]*)"[^>]*>[^<]*</definedName>')
 _CHART_DATA = re.compile(r"<c:(num|str)Ref>\s*<c:f>([^<]*)</c:f>.*?</c:\1Ref>", re.DOTALL)
 
 
@@ -163,13 +164,15 @@ class XlsxBook:
         self._reader.remember(kept)  # a long sheet that has not changed need not be read again
 
     def _define(self, names: Mapping[str, Area]) -> None:
+        elements = {
+            name: f'<definedName name="{name}">{escape(str(area))}</definedName>' for name, area in names.items()
+        }
+
         def define(xml: str) -> str:
-            for name, area in names.items():
-                element = f'<definedName name="{name}">{escape(str(area))}</definedName>'
-                pattern = rf'<definedName\b(?![^>]*localSheetId)[^>]*\sname="{name}"[^>]*>[^<]*</definedName>'
-                xml, count = re.subn(pattern, element.replace("\\", "\\\\"), xml)
-                xml = xml if count else xml.replace("</definedNames>", f"{element}</definedNames>")
-            return xml
+            known = set(_DEFINED_NAME.findall(xml))
+            added = "".join(element for name, element in elements.items() if name not in known)
+            xml = _DEFINED_NAME.sub(lambda found: elements.get(found[1], found[0]), xml)
+            return xml.replace("</definedNames>", f"{added}</definedNames>")
 
         self._edit(_WORKBOOK, define)
 

@@ -95,12 +95,18 @@ class Form:
     def row(self, *labels: str | None) -> int:
         return self.rows(*labels)[0]
 
+    @cached_property
+    def _place(self) -> tuple[Area, list[str]]:
+        """Its first header's cell, and the keys of its columns."""
+        corner = Area.parse(self.at, self.name)
+        assert corner
+        return corner, [column.key for column in self.columns]
+
     def _formula(self, row: int, figure: Figure) -> str:
-        line, key, corner = self.lines[row], figure.column.key, Area.parse(self.at, self.name)
+        line, key = self.lines[row], figure.column.key
         if figure.value is None or key in line.blank or not (line.parts or self.totals_of):
             return ""
-        assert corner
-        keys = [column.key for column in self.columns]
+        corner, keys = self._place
 
         def cell(name: str, at: int = row) -> str:
             return f"{column_letters(corner.left + keys.index(name))}{corner.top + 2 + at}"
