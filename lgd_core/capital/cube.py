@@ -44,7 +44,8 @@ def band_label(start: int, stop: int) -> str:
 
 def pd_band(pd_: Array) -> Ints:
     """The lower edge is included, even where division by 100 has left a PD a hair below it. Only 1 is default."""
-    return np.searchsorted(np.array(PD_EDGES[1:-1]) * (1 - 1e-12), pd_, "right") + (pd_ == 1)
+    under = sum((pd_ < edge * (1 - 1e-12) for edge in PD_EDGES[1:-1]), np.int8(0))  # quicker than a search
+    return np.intp(DEFAULT_BAND - 1) - under + (pd_ == 1)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,6 @@
 import datetime
 import hashlib
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
@@ -20,6 +19,7 @@ from lgd_core.series import Series
 from xladdin.cells import Rows, shown
 from xladdin.engine.layout import COUNT, MONEY, WRAPPED, YEAR, Col, Result, Sheet
 from xladdin.engine.links import LONG
+from xladdin.engine.meanwhile import meanwhile
 from xladdin.engine.request import Request
 from xladdin.tables.grid import Column, Grid, as_column
 from xladdin.tables.model_table import to_rows
@@ -139,7 +139,15 @@ class Report:
 
     def fill(self, result: Result, /, *sources: object, **columns: Any) -> None:
         """The whole table from its columns, found as in `add`. A single value is repeated down its column."""
+        self._fill(result, result.pick(*sources, **columns))
+
+    def fill_uncopied(self, result: Result, /, *sources: object, **columns: Any) -> None:
+        """As `fill`, for a long table. It shares the arrays of numbers, so nothing may change them afterwards."""
         values = result.pick(*sources, **columns)
+        shared = (isinstance(value, np.ndarray) and value.dtype == float for value in values)
+        self._fill(result, [Column.of_numbers(v) if own else v for v, own in zip(values, shared, strict=True)])
+
+    def _fill(self, result: Result, values: list[Any]) -> None:
         single = [value is None or isinstance(value, str) or not hasattr(value, "__len__") for value in values]
         lengths = {len(value) for value, one in zip(values, single, strict=True) if not one}
         if len(lengths) != 1:
@@ -306,19 +314,14 @@ class Report:
         )
         for name, rows in self._rows.items():
             self.tables[name] = tuple(map(as_column, zip(*rows, strict=True)))
-        for name in results.keys() - self.tables.keys():
-            self.tables[name] = (Column.of([]),) * len(results[name].columns)
+        for name, result in results.items():
+            self.tables.setdefault(name, (Column.of([]),) * len(result.columns))
         return self
 
 
 def _digesting(frame: pd.DataFrame) -> Callable[[], bytes]:
     """A long table's digest is worked out on another core, while the job goes on."""
-    if len(frame) <= LONG:
-        return partial(_digest, frame)
-    pool = ThreadPoolExecutor(1)
-    digest = pool.submit(_digest, frame.copy(deep=False))
-    pool.shutdown(wait=False)
-    return digest.result
+    return meanwhile(_digest, frame.copy(deep=False)) if len(frame) > LONG else partial(_digest, frame)
 
 
 def _digest(frame: pd.DataFrame) -> bytes:
@@ -329,11 +332,20 @@ def _digest(frame: pd.DataFrame) -> bytes:
         if values.dtype.kind == "M":
             digest.update(values.to_numpy().astype("datetime64[D]").tobytes())
         elif values.dtype.kind in "fi":
-            numbers = np.nan_to_num(values.to_numpy(dtype=float) + 0.0, copy=False, nan=-1e300)
+            numbers = values.to_numpy(dtype=float) + 0.0
+            if not np.isfinite(numbers).all():
+                np.nan_to_num(numbers, copy=False, nan=-1e300)
             exponent = np.frexp(numbers, numbers)[1]
             numbers *= 2**36
             digest.update(np.rint(numbers, numbers).data)
             digest.update(exponent.data)
         else:
-            digest.update("\0".join(map(str, values.tolist())).encode(errors="replace"))
+            digest.update(_joined(values.tolist()).encode(errors="replace"))
     return digest.digest()
+
+
+def _joined(values: list[Any]) -> str:
+    try:
+        return "\0".join(values)  # several times as fast, where all are text
+    except TypeError:
+        return "\0".join(map(str, values))

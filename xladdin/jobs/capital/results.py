@@ -131,7 +131,7 @@ def add_results(
         "hkma_class": _named(cube.hkma_class[cube.cell], HKMA_CLASSES),
         "pd_used": own.pd,
         "lgd_used": own.lgd,
-        "floor": _named(sum(rows * 2**bit for bit, rows in enumerate(bound.values())), floors),
+        "floor": _named(sum(rows * np.uint8(2**bit) for bit, rows in enumerate(bound.values())), floors),
         "correlation": np.where(e.defaulted, np.nan, correlation),
         "k": own.risk_weight / 12.5,
         "risk_weight": weighted.risk_weight,
@@ -142,4 +142,4 @@ def add_results(
         "maturity": np.where(e.asset_class == int(AssetClass.corporate), e.maturity, np.nan),
         "collateral": _named(np.where(secured, e.collateral, -1), COLLATERAL),
     }
-    report.fill(RESULTS, e, weighted, listed, **columns)
+    report.fill_uncopied(RESULTS, e, weighted, listed, **columns)

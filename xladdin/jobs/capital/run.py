@@ -1,7 +1,5 @@
 """Read the exposures, weigh them, and fill the template's tables."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 import pandas as pd
 
@@ -9,13 +7,14 @@ from lgd_core.capital import Weighted, weigh
 from lgd_core.capital.standardised import standardise
 from lgd_core.labels import labelled, the_setting
 from xladdin.engine.layout import DATE, TEXT, WRAPPED, Col, Result
+from xladdin.engine.meanwhile import meanwhile
 from xladdin.engine.report import Report
 from xladdin.engine.request import Request
 from xladdin.engine.row_basis import RowBasis, listed_basis
 from xladdin.jobs.capital.book_tables import add_cover, add_floor, add_movement, read_previous
 from xladdin.jobs.capital.checks import add_checks
 from xladdin.jobs.capital.exposures import ExposureReading, Listed
-from xladdin.jobs.capital.filing.run import add_forms_in_force
+from xladdin.jobs.capital.filing.run import add_forms_in_force, book_ledgers
 from xladdin.jobs.capital.filing.worked import Worked
 from xladdin.jobs.capital.regime import read_regime
 from xladdin.jobs.capital.results import RESULTS, add_results
@@ -53,20 +52,23 @@ def work(request: Request) -> tuple[Worked, Labels, str]:
     listed = reading.finish(regime)
     basis = _state_basis(report, listed, elsewhere)
     request.progress("Working out the capital")
+    standardised = meanwhile(standardise, regime, listed.exposures, date and date.year)
     weighted = weigh(regime, listed.exposures)
-    standardised = standardise(regime, listed.exposures, date and date.year)
-    return Worked(report, listed, weighted, standardised, read_previous(report, listed, weighted)), basis, overrides
+    return Worked(report, listed, weighted, standardised(), read_previous(report, listed, weighted)), basis, overrides
 
 
 def run(request: Request) -> Report:
     worked, basis, overrides = work(request)
+    ledgers = meanwhile(book_ledgers, worked)
     report, listed, weighted, settings = worked.report, worked.listed, worked.weighted, request.settings
     regime, standardised, cube, unit = weighted.regime, worked.standardised.rwa, worked.cube, UNITS[settings["units"]]
     add_totals(report, listed, cube)
     add_forms(report, listed, cube, unit)
     add_ties(report, listed)
-    report.fill(RESULTS, {column.key: [] for column in RESULTS.columns})
-    if not settings["per_exposure"]:
+    if settings["per_exposure"]:
+        add_results(report, listed, weighted, cube, standardised, basis)
+    else:
+        report.fill(RESULTS, {column.key: [] for column in RESULTS.columns})
         report.notes.append(
             f"The setting {labelled('per_exposure')} is no, so the Results sheet is empty and the checks against "
             "it are not tested."
@@ -74,13 +76,7 @@ def run(request: Request) -> Report:
     floor, cover = add_floor(report, weighted, standardised), add_cover(report, weighted)
     change = add_movement(report, worked.previous, weighted)
     add_weight_chart(report, weighted)
-    with ThreadPoolExecutor(1) as pool:  # neither reads what the other fills
-        results = settings["per_exposure"] and pool.submit(
-            add_results, report, listed, weighted, cube, standardised, basis
-        )
-        add_forms_in_force(worked, unit)
-    if results:
-        results.result()
+    add_forms_in_force(worked, ledgers(), unit)
     report.fill(SIGN_OFF, SIGN_OFF.blank(*SIGN_OFF.boxed), role=ROLES)
     _remark(report, weighted)
     _remark_on_rules(report, listed, weighted)

@@ -93,7 +93,7 @@ class Book(Reading):
         """The column as it was given. A cell that could not be read stays as it is, so the next reader sees it too."""
         if (source := self.table.sources.get(name)) is None:
             return self.blank
-        given = self.table.grid.columns[source.index].take(self.table.rows)
+        given = self.table.grid.columns[source.index].take(self.table.reader.span)
         if source.kind != "number" or not (given.others or source.scaled):
             return given
         return overlay(given, np.arange(len(self)), self.numbers(name))
@@ -129,7 +129,8 @@ def read_exposures(request: Request) -> Exposures:
     pd_, ead, lgd = read_pd(book), read_ead(book), book.numbers("lgd")
     book.amount("provision")
     asset_class = read_asset_class(book)
-    book.fault("asset_class", NOT_A_CLASS, (asset_class < 0) & (book.labels("asset_class").codes >= 0))
+    if (unknown := asset_class < 0).any():
+        book.fault("asset_class", NOT_A_CLASS, unknown & (book.labels("asset_class").codes >= 0))
     plain = ltv_of_exposures(table.grid, LOAN_FIELDS, request.options("exposures"))
     ltv, ltv_column = _ltv(book, ead, plain)
     stated = book.choices("baseline", {name: i for i, name in enumerate(BASELINES)}, f"one of {', '.join(BASELINES)}")

@@ -312,7 +312,7 @@ def work_out(report: Report, plan: Plan, outlook: Outlook, used: Mask) -> BookEc
         coverage = sums["ecl"] / ead if ead else None
         report.add(_BY_STAGE, sums, stage=label, loans=int(members.sum()), ead=ead, coverage=coverage)
     columns = {f"stage_{number}": rows for number, rows in stages.items()} | {"ecl": used}
-    totals = {key: losses.by_scenario[:, rows].sum(axis=1) for key, rows in columns.items()}
+    totals = {key: losses.by_scenario.compress(rows, axis=1).sum(axis=1) for key, rows in columns.items()}
     report.fill(
         _BY_SCENARIO,
         {key: [outlook.weights @ amounts, *amounts] for key, amounts in totals.items()},

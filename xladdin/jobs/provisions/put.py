@@ -1,7 +1,7 @@
 """How the book's collateral put responds to its inputs, and what it has assumed."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 
@@ -63,18 +63,18 @@ SHEET = Sheet(
 )
 
 
-def add_sensitivities(report: Report, exposures: Exposures, used: Mask, chosen: Sequence[PutParameters]) -> None:
+def sensitivities(exposures: Exposures, used: Mask, chosen: Sequence[PutParameters]) -> list[tuple[Result, Any]]:
+    """Each row of the sheet, with its table."""
     totals = sensitivity(exposures, used, chosen)
-    base = totals()["put"]
+    base, rows = totals()["put"], []
     for result in SHEET.results:
         varied = result.columns[0].key
-        with ThreadPoolExecutor(2) as pool:
-            found = [pool.submit(totals, **{varied: step}) for step in _STEPS[varied]]
-        for step, future in zip(_STEPS[varied], found, strict=True):
-            own = future.result()
+        for step in _STEPS[varied]:
+            own = totals(**{varied: step})
             if varied != "ltv_change":
                 del own["uncovered_el"]
-            report.add(result, own, {varied: step}, change=own["put"] / base - 1 if base else np.nan)
+            rows.append((result, own | {varied: step, "change": own["put"] / base - 1 if base else np.nan}))
+    return rows
 
 
 def remark(report: Report, exposures: Exposures, used: Mask, chosen: Sequence[PutParameters], basis: str) -> None:

@@ -8,6 +8,7 @@ from lgd_core.provisions.book import basel_el, provision_basis, value_put
 from lgd_core.provisions.calibration import Calibration
 from xladdin.cells import InputError
 from xladdin.engine.guards import unused
+from xladdin.engine.meanwhile import meanwhile
 from xladdin.engine.report import Report
 from xladdin.engine.request import Request
 from xladdin.engine.workbook.leftovers import is_sample
@@ -15,7 +16,7 @@ from xladdin.jobs.provisions import credit_loss, parameters, totals
 from xladdin.jobs.provisions.book import Exposures, Lacking, read_exposures
 from xladdin.jobs.provisions.credit_loss import Plan
 from xladdin.jobs.provisions.grids import add_grids
-from xladdin.jobs.provisions.put import add_sensitivities, remark
+from xladdin.jobs.provisions.put import remark, sensitivities
 from xladdin.jobs.provisions.refit import refit
 from xladdin.tables.basis import basis_of
 from xladdin.tables.candidates import offer
@@ -46,8 +47,8 @@ def run(request: Request) -> Report:
     add_grids(report, chosen)
 
     request.progress("Valuing the collateral put")
+    varied = meanwhile(sensitivities, exposures, used, chosen)
     put = value_put(exposures, used, chosen)
-    add_sensitivities(report, exposures, used, chosen)
     basis = provision_basis(request.settings["provision"], plan is not None)
     remark(report, exposures, used, chosen, basis)
     losses = None
@@ -67,6 +68,8 @@ def run(request: Request) -> Report:
     }
     totals.add_loans(report, exposures, ledger, put, plan, losses, amounts)
     totals.add_pools(report, exposures, used, chosen, amounts)
+    for result, row in varied():
+        report.add(result, row)
     totals.add_stages(report, used, plan, amounts)
     totals.add_summary(report, used, basis, amounts, ecl_status=ecl_status, refit_status=refit_status)
     return report

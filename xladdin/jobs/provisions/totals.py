@@ -229,7 +229,7 @@ def add_loans(
         "note": _labels(noted, notes),
         "lgd_basis": _lgd_basis(exposures),
     }
-    report.fill(PER_LOAN, own, {c.key: book.cells(c.key) for c in PER_LOAN.columns if c.key not in own})
+    report.fill_uncopied(PER_LOAN, own, {c.key: book.cells(c.key) for c in PER_LOAN.columns if c.key not in own})
 
 
 def add_pools(

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from lgd_core.capital.ledger import ledger
+from lgd_core.capital.ledger import Entries, ledger
 from lgd_core.capital.movement import Flow, rwa_flow
 from lgd_core.capital.standardised import COMMERCIAL, RESIDENTIAL, property_kinds
 from lgd_core.labels import labelled, the_setting
@@ -22,7 +22,15 @@ _EARLIER = (layouts.CR6_EU_SHEET, layouts.C0801_SHEET, layouts.C0802_SHEET, layo
 _OWN_SHEETS = {"crr3": _EARLIER, "uk": _EARLIER, "hkma": (layouts.BASEL_SHEET, layouts.HKMA_SHEET)}
 
 
-def add_forms_in_force(worked: Worked, unit: float) -> None:
+def book_ledgers(worked: Worked) -> dict[str, Entries]:
+    """The sums of today's exposures that the forms in force are filled from. This leaves the report alone."""
+    settings = worked.report.request.settings
+    releases = in_force(settings["regime"], settings["reporting_date"])
+    wanted = ("book", "standardised") if COREP in releases else ("book",) if releases else ()
+    return {name: ledger(make()) for name, make in worked.parts.items() if name in wanted}
+
+
+def add_forms_in_force(worked: Worked, ledgers: dict[str, Entries], unit: float) -> None:
     report, settings = worked.report, worked.report.request.settings
     regime, date = settings["regime"], settings["reporting_date"]
     releases = in_force(regime, date)
@@ -46,7 +54,7 @@ def add_forms_in_force(worked: Worked, unit: float) -> None:
         for own in releases.values()
         if date and date > own.last_date
     ]
-    sources = _sources(worked, COREP in releases)
+    sources = _sources(worked, ledgers, COREP in releases)
     forms = [form for form in FORMS if form.module in releases]
     report.hidden -= {form.sheet for form in forms if fill_form(report, form, releases[form.module], sources, unit)}
     report.request.progress("Running the validation rules")
@@ -67,13 +75,14 @@ def add_forms_in_force(worked: Worked, unit: float) -> None:
         )
 
 
-def _sources(worked: Worked, eu: bool) -> Sources:
+def _sources(worked: Worked, ledgers: dict[str, Entries], eu: bool) -> Sources:
     parts = worked.parts
     given = read_other_figures(worked.report) if eu else []
     unknown = set() if worked.previous else {("C_09.02", "0040")}
     if "standardised" not in parts:
         unknown |= {("OF08.01", "0275"), ("OF08.01", "0276")}
-    ledgers = {name: ledger(make()) for name, make in parts.items() if eu or name == "book"}
+    if eu and "last_year" in parts:
+        ledgers = ledgers | {"last_year": ledger(parts["last_year"]())}
     return Sources(
         ledgers, worked.listed.grade_rows.names, _flow(worked, given) if eu else None, given, frozenset(unknown)
     )
