@@ -17,10 +17,10 @@ FOR_THE_PUT = ["loan_id", "asset_class", "pool", "pd", "lgd", "drawn", "undrawn"
 FOR_THE_ECL = ["stage", "remaining_years", "interest_rate", "repayment", "haircut", "haircut_sd", "p_repossession"]
 
 
-def written(folder, columns):
+def written(folder, columns, count=COUNT):
     """Draws from the simulated bank, each with its own LTV and term. It goes in pieces, to keep the peak the job's."""
     path, rng, sample = Path(folder, "exposures.csv"), np.random.default_rng(1), exposures()
-    for first in range(0, COUNT, PIECE):
+    for first in range(0, count, PIECE):
         piece = sample.iloc[rng.integers(0, len(sample), PIECE)]
         piece.assign(
             loan_id=[f"SIM-{number:07d}" for number in range(first, first + PIECE)],

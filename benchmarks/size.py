@@ -20,9 +20,10 @@ from lgd_core.mortgage.simulate import simulate_index, simulate_loans
 simulate_loans(5000, index).to_csv("few.csv", index=False)
 simulate_loans(int(sys.argv[1]), index).to_csv("loans.csv", index=False)"""
 _EXPOSURES = "import sys; from benchmarks.capital import write_exposures; write_exposures('book.csv', int(sys.argv[1]))"
-_BOOK = """from benchmarks.provisions import *
+_BOOK = """import sys
+from benchmarks.provisions import *
 from xladdin.hosts.files.output import write_csv
-written(".", FOR_THE_PUT + FOR_THE_ECL)
+written(".", FOR_THE_PUT + FOR_THE_ECL, int(sys.argv[1]))
 grid = JOB.samples()["scenarios"]
 write_csv(Path("scenarios.csv"), grid.row(0), [own.take(slice(1, None)) for own in grid.columns])"""
 
@@ -88,35 +89,56 @@ def size_capital():
         yield capital(folder, 1_000_000, "--set", "long_results=parquet").against(theirs, "The same, to Parquet", 5)
 
 
-@benchmark
-def size_capital_fivefold():
-    name = "`lgd run capital --out` on 5,000,000 exposures"
-    with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as five:
-        own = capital(five, 5_000_000)
-        yield own.against(capital(one, 1_000_000), f"{name}, against 1,000,000", 6)
-        yield own.memory(name, 8)
+def provisions(folder, count):
+    cost(folder, "-c", _BOOK, count)
+    return run(folder, "provisions", "--exposures", "exposures.csv", "--scenarios", "scenarios.csv")
 
 
 @benchmark
 def size_provisions():
     name = "`lgd run provisions --out` on 1,000,000 exposures, with ECL in 3 scenarios"
     with tempfile.TemporaryDirectory() as folder:
-        cost(folder, "-c", _BOOK)
-        tables = ("--exposures", "exposures.csv", "--scenarios", "scenarios.csv")
-        own = run(folder, "provisions", *tables)
+        own = provisions(folder, 1_000_000)
         yield own.against(copy(folder, "exposures.csv"), f"{name}, against DuckDB's copy of the CSV", 5)
         yield own.memory(name, 2)
+
+
+def scoring(folder, count):
+    cost(folder, "-c", _LOANS, count)
+    cost(folder, *LGD, "run", "model", "--loans", "few.csv", "--hpi", "hpi.csv", "--save", "model.json")
+    score = (*LGD, "score", "model.json", "loans.csv", "--hpi", "hpi.csv")
+    return min(cost(folder, *score, "--out", f"{name}.csv") for name in "ab")
 
 
 @benchmark
 def size_scoring():
     name = "`lgd score` on 1,000,000 loans"
     with tempfile.TemporaryDirectory() as folder:
-        cost(folder, "-c", _LOANS, 1_000_000)
-        cost(folder, *LGD, "run", "model", "--loans", "few.csv", "--hpi", "hpi.csv", "--save", "model.json")
-        own = cost(folder, *LGD, "score", "model.json", "loans.csv", "--hpi", "hpi.csv", "--out", "scores.csv")
+        own = scoring(folder, 1_000_000)
         yield own.against(copy(folder, "loans.csv"), f"{name}, against DuckDB's copy of the CSV", 5)
         yield own.memory(name, 2)
+
+
+def fivefold(name, command):
+    with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as five:
+        own = command(five, 5_000_000)
+        yield own.against(command(one, 1_000_000), f"{name}, against 1,000,000", 6)
+        yield own.memory(name, 8)
+
+
+@benchmark
+def size_capital_fivefold():
+    yield from fivefold("`lgd run capital --out` on 5,000,000 exposures", capital)
+
+
+@benchmark
+def size_provisions_fivefold():
+    yield from fivefold("`lgd run provisions --out` on 5,000,000 exposures", provisions)
+
+
+@benchmark
+def size_scoring_fivefold():
+    yield from fivefold("`lgd score` on 5,000,000 loans", scoring)
 
 
 @benchmark
