@@ -106,13 +106,15 @@ class Column:
 
     def followed_by(self, *more: "Column") -> "Column":
         parts = (self, *more)
-        codes = np.concatenate([part.codes for part in parts])
+        codes: Any = np.concatenate([part.codes for part in parts], dtype=np.int32)  # half the memory of a long file's
         start, others = 0, list[Any]()
         for part in parts:
             if others and part.others:
                 np.add(part.codes, len(others), out=codes[start : start + len(part)], where=part.codes >= 0)
             start += len(part)
             others += part.others
+        if all(np.isnan(part.numbers).all() for part in parts):
+            return Column.of_codes(codes, others)
         return Column(np.concatenate([part.numbers for part in parts]), codes, others)
 
     def spread(self, per_value: Iterable[Any], otherwise: Any) -> NDArray[Any]:

@@ -230,7 +230,9 @@ def _label(value: Any) -> str | None:
 
 def _merge(cells: Column, numbers: Array, parsed: list[float | None]) -> Array:
     if not parsed:
-        return numbers.copy()
+        shared = np.ascontiguousarray(numbers).view()
+        shared.flags.writeable = False  # it may be the grid's own
+        return shared
     return np.where(cells.codes < 0, numbers, np.array([*parsed, None], dtype=float)[cells.codes])
 
 

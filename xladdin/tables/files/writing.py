@@ -12,7 +12,7 @@ import orjson
 import pyarrow as pa
 from pyarrow import compute
 
-from lgd_core.domains import Array, Ints
+from lgd_core.domains import Array, Ints, Mask
 from lgd_core.simulation import in_threads
 from xladdin.tables.grid import Column
 
@@ -60,16 +60,25 @@ def parquet(file: BinaryIO, header: Sequence[str], columns: Sequence[Column]) ->
 
     def array(column: Column) -> Any:
         if not column.others:
-            return pa.array(column.numbers, from_pandas=True)
-        codes = pa.array(column.codes.astype(np.int32), mask=column.codes < 0)
+            return _with_blanks(column.numbers, np.isnan(column.numbers))
+        codes = _with_blanks(column.codes.astype(np.int32), column.codes < 0)
         if _dates(column.others):
             return pa.array(column.others, pa.date32()).take(codes)
         return pa.DictionaryArray.from_arrays(codes, _texts(column.others))
 
-    table = pa.table([array(_of_one_kind(column)) for column in columns], names=list(header))
+    arrays = in_threads(lambda index: array(_of_one_kind(columns[index])), len(columns), _THREADS, lambda done: None)
+    table = pa.table(list(arrays), names=list(header))
     repeating = [name for name, own in zip(header, columns, strict=True) if 0 < len(own.others) < len(own) / 10]
     # Without Arrow's own schema, other programs read text as text, and not as categories.
-    write_table(table, file, use_dictionary=repeating, store_schema=False)
+    write_table(table, file, use_dictionary=repeating, store_schema=False, write_statistics=False)
+
+
+def _with_blanks(values: Any, blank: Mask) -> Any:
+    """As `pa.array` with a mask, which is slow to pack it."""
+    if blank.all():
+        return pa.nulls(len(values), pa.from_numpy_dtype(values.dtype))
+    buffers = np.packbits(~blank, bitorder="little"), np.ascontiguousarray(values)
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), list(map(pa.py_buffer, buffers)))
 
 
 def _bytes(texts: Any) -> Any:
