@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from xladdin.cli.common import FILE, READING_OPTIONS, overrides, say, show, workbook_path
+from xladdin.cli.memory import for_one_job
 from xladdin.cli.progress import progress
 
 if TYPE_CHECKING:
@@ -98,6 +99,7 @@ def _run(
     from xladdin.hosts.files.output import refuse_overwrite
     from xladdin.tables.files import split_location
 
+    for_one_job()
     refuse_overwrite([out and workbook_path(out), save], [split_location(at)[0] for at in files.values() if at])
     done = run_with(job.name, files, overrides(assignments, mapping), encoding, progress, link)
     for path in (*(done.save_workbook(out) if out else ()), *(done.save_model(save) if save else ())):

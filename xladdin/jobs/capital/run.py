@@ -14,7 +14,7 @@ from xladdin.engine.row_basis import RowBasis, listed_basis
 from xladdin.jobs.capital.book_tables import add_cover, add_floor, add_movement, read_previous
 from xladdin.jobs.capital.checks import add_checks
 from xladdin.jobs.capital.exposures import ExposureReading, Listed
-from xladdin.jobs.capital.filing.run import add_forms_in_force, book_ledgers
+from xladdin.jobs.capital.filing.run import add_forms_in_force, start_ledgers
 from xladdin.jobs.capital.filing.worked import Worked
 from xladdin.jobs.capital.regime import read_regime
 from xladdin.jobs.capital.results import RESULTS, add_results
@@ -59,7 +59,7 @@ def work(request: Request) -> tuple[Worked, Labels, str]:
 
 def run(request: Request) -> Report:
     worked, basis, overrides = work(request)
-    ledgers = meanwhile(book_ledgers, worked)
+    ledgers = start_ledgers(worked)
     report, listed, weighted, settings = worked.report, worked.listed, worked.weighted, request.settings
     regime, standardised, cube, unit = weighted.regime, worked.standardised.rwa, worked.cube, UNITS[settings["units"]]
     add_totals(report, listed, cube)
@@ -76,7 +76,7 @@ def run(request: Request) -> Report:
     floor, cover = add_floor(report, weighted, standardised), add_cover(report, weighted)
     change = add_movement(report, worked.previous, weighted)
     add_weight_chart(report, weighted)
-    add_forms_in_force(worked, ledgers(), unit)
+    add_forms_in_force(worked, ledgers, unit)
     report.fill(SIGN_OFF, SIGN_OFF.blank(*SIGN_OFF.boxed), role=ROLES)
     _remark(report, weighted)
     _remark_on_rules(report, listed, weighted)

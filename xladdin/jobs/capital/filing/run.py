@@ -1,7 +1,8 @@
 """Fill the forms that the regime and the reporting date call for, check them, and hide the others."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from typing import TypeAlias
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from lgd_core.capital.ledger import Entries, ledger
 from lgd_core.capital.movement import Flow, rwa_flow
 from lgd_core.capital.standardised import COMMERCIAL, RESIDENTIAL, property_kinds
 from lgd_core.labels import labelled, the_setting
+from xladdin.engine.meanwhile import meanwhile
 from xladdin.jobs.capital import layouts
 from xladdin.jobs.capital.filing.facts import facts_of, nature_of_report
 from xladdin.jobs.capital.filing.figures import MOST_GRADES, Sources, fill_form
@@ -18,19 +20,20 @@ from xladdin.jobs.capital.filing.release import COREP, in_force
 from xladdin.jobs.capital.filing.rules import add_rules
 from xladdin.jobs.capital.filing.worked import Worked
 
+Ledgers: TypeAlias = Mapping[str, Callable[[], Entries]]
 _EARLIER = (layouts.CR6_EU_SHEET, layouts.C0801_SHEET, layouts.C0802_SHEET, layouts.C0803_SHEET)
 _OWN_SHEETS = {"crr3": _EARLIER, "uk": _EARLIER, "hkma": (layouts.BASEL_SHEET, layouts.HKMA_SHEET)}
 
 
-def book_ledgers(worked: Worked) -> dict[str, Entries]:
-    """The sums of today's exposures that the forms in force are filled from. This leaves the report alone."""
+def start_ledgers(worked: Worked) -> Ledgers:
+    """Begin to sum today's exposures as the forms in force need them."""
     settings = worked.report.request.settings
     releases = in_force(settings["regime"], settings["reporting_date"])
     wanted = ("book", "standardised") if COREP in releases else ("book",) if releases else ()
-    return {name: ledger(make()) for name, make in worked.parts.items() if name in wanted}
+    return {name: meanwhile(ledger, make()) for name, make in worked.parts.items() if name in wanted}
 
 
-def add_forms_in_force(worked: Worked, ledgers: dict[str, Entries], unit: float) -> None:
+def add_forms_in_force(worked: Worked, ledgers: Ledgers, unit: float) -> None:
     report, settings = worked.report, worked.report.request.settings
     regime, date = settings["regime"], settings["reporting_date"]
     releases = in_force(regime, date)
@@ -75,16 +78,17 @@ def add_forms_in_force(worked: Worked, ledgers: dict[str, Entries], unit: float)
         )
 
 
-def _sources(worked: Worked, ledgers: dict[str, Entries], eu: bool) -> Sources:
+def _sources(worked: Worked, ledgers: Ledgers, eu: bool) -> Sources:
     parts = worked.parts
     given = read_other_figures(worked.report) if eu else []
     unknown = set() if worked.previous else {("C_09.02", "0040")}
     if "standardised" not in parts:
         unknown |= {("OF08.01", "0275"), ("OF08.01", "0276")}
+    sums = {name: wait() for name, wait in ledgers.items()}
     if eu and "last_year" in parts:
-        ledgers = ledgers | {"last_year": ledger(parts["last_year"]())}
+        sums["last_year"] = ledger(parts["last_year"]())
     return Sources(
-        ledgers, worked.listed.grade_rows.names, _flow(worked, given) if eu else None, given, frozenset(unknown)
+        sums, worked.listed.grade_rows.names, _flow(worked, given) if eu else None, given, frozenset(unknown)
     )
 
 
