@@ -5,25 +5,26 @@ import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from statistics import median_low
 
 from benchmarks.measure import Figure, benchmark, ratio
 
 LGD = ("-m", "xladdin")
-_COPY = """import sys, duckdb
+_COPY = """import duckdb
 db = duckdb.connect(config={"autoinstall_known_extensions": False, "autoload_known_extensions": False})
-db.read_csv(sys.argv[1]).write_csv("copy.csv")"""
+db.read_csv("book.csv").write_csv("out.csv")"""
 _LOANS = """import sys
 from lgd_core.mortgage.simulate import simulate_index, simulate_loans
 (index := simulate_index()).to_csv("hpi.csv", index=False)
 simulate_loans(5000, index).to_csv("few.csv", index=False)
-simulate_loans(int(sys.argv[1]), index).to_csv("loans.csv", index=False)"""
+simulate_loans(int(sys.argv[1]), index).to_csv("book.csv", index=False)"""
 _EXPOSURES = "import sys; from benchmarks.capital import write_exposures; write_exposures('book.csv', int(sys.argv[1]))"
 _BOOK = """import sys
 from benchmarks.provisions import *
 from xladdin.hosts.files.output import write_csv
-written(".", FOR_THE_PUT + FOR_THE_ECL, int(sys.argv[1]))
+written(".", FOR_THE_PUT + FOR_THE_ECL, int(sys.argv[1])).rename("book.csv")
 grid = JOB.samples()["scenarios"]
 write_csv(Path("scenarios.csv"), grid.row(0), [own.take(slice(1, None)) for own in grid.columns])"""
 
@@ -42,102 +43,87 @@ class Cost:
         return Figure(f"{name}, memory", self.gb, "GB", at_most, detail="peak of the whole process")
 
 
-def cost(folder, *arguments, repeats=1):
-    """The best of some runs of Python with these arguments."""
+def cost(folder, *arguments):
+    """Of one run of Python with these arguments."""
     environment = os.environ | {"PYTHONPATH": str(Path(__file__).resolve().parent.parent)}
-    costs = []
-    for _ in range(repeats):
-        with tempfile.TemporaryFile() as log:
-            start = time.perf_counter()
-            child = subprocess.Popen(
-                [sys.executable, *map(str, arguments)], cwd=folder, env=environment, stdout=log, stderr=log
-            )
-            _, status, usage = os.wait4(child.pid, 0)
-            costs.append(Cost(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024**2))
-            child.returncode = os.waitstatus_to_exitcode(status)
-            log.seek(0)
-            assert not child.returncode, log.read().decode()
-    return min(costs)
-
-
-def copy(folder, name):
-    return cost(folder, "-c", _COPY, name, repeats=2)
-
-
-def run(folder, *arguments):
-    """The better of two runs, as for the copy. Each writes a workbook of its own."""
-    return min(cost(folder, *LGD, "run", *arguments, "--out", f"{name}.xlsx") for name in "ab")
-
-
-def capital(folder, count, *more):
-    if not Path(folder, "book.csv").exists():
-        cost(folder, "-c", _EXPOSURES, count)
-    own = run(folder, "capital", "--exposures", "book.csv", "--set", "regime=crr3", *more)
-    assert list(Path(folder).glob("a_results.*"))
+    with tempfile.TemporaryFile() as log:
+        start = time.perf_counter()
+        child = subprocess.Popen(
+            [sys.executable, *map(str, arguments)], cwd=folder, env=environment, stdout=log, stderr=log
+        )
+        _, status, usage = os.wait4(child.pid, 0)
+        own = Cost(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024**2)
+        child.returncode = os.waitstatus_to_exitcode(status)
+        log.seek(0)
+        assert not child.returncode, log.read().decode()
     return own
 
 
-@benchmark
-def size_capital():
-    name = "`lgd run capital --out` on 1,000,000 exposures"
-    with tempfile.TemporaryDirectory() as folder:
-        own, theirs = capital(folder, 1_000_000), copy(folder, "book.csv")
-        yield own.against(theirs, f"{name}, against DuckDB's copy of the CSV", 5)
-        yield own.memory(name, 2)
-        for old in Path(folder).glob("[ab][._]*"):
-            old.unlink()
-        yield capital(folder, 1_000_000, "--set", "long_results=parquet").against(theirs, "The same, to Parquet", 5)
+def in_turns(rounds, *runs):
+    """Each run is a folder and a command. They take turns, since a machine's speed drifts, and each one's median counts."""
+
+    def afresh(folder, command):
+        own, written = cost(folder, *command), list(Path(folder).glob("out*"))
+        assert sum(path.stat().st_size for path in written) > 10**7
+        for path in written:
+            path.unlink()
+        return own
+
+    costs = zip(*([afresh(*run) for run in runs] for _ in range(rounds)), strict=True)
+    return [replace(median_low(own), gb=max(one.gb for one in own)) for own in costs]
+
+
+def capital(folder, count):
+    """Write the inputs, with the long one as book.csv, and give the command. The next two do the same."""
+    cost(folder, "-c", _EXPOSURES, count)
+    return (*LGD, "run", "capital", "--exposures", "book.csv", "--set", "regime=crr3", "--out", "out.xlsx")
 
 
 def provisions(folder, count):
     cost(folder, "-c", _BOOK, count)
-    return run(folder, "provisions", "--exposures", "exposures.csv", "--scenarios", "scenarios.csv")
-
-
-@benchmark
-def size_provisions():
-    name = "`lgd run provisions --out` on 1,000,000 exposures, with ECL in 3 scenarios"
-    with tempfile.TemporaryDirectory() as folder:
-        own = provisions(folder, 1_000_000)
-        yield own.against(copy(folder, "exposures.csv"), f"{name}, against DuckDB's copy of the CSV", 5)
-        yield own.memory(name, 2)
+    return (*LGD, "run", "provisions", "--exposures", "book.csv", "--scenarios", "scenarios.csv", "--out", "out.xlsx")
 
 
 def scoring(folder, count):
     cost(folder, "-c", _LOANS, count)
     cost(folder, *LGD, "run", "model", "--loans", "few.csv", "--hpi", "hpi.csv", "--save", "model.json")
-    score = (*LGD, "score", "model.json", "loans.csv", "--hpi", "hpi.csv")
-    return min(cost(folder, *score, "--out", f"{name}.csv") for name in "ab")
+    return (*LGD, "score", "model.json", "book.csv", "--hpi", "hpi.csv", "--out", "out.csv")
+
+
+def million(name, prepare, *more):
+    with tempfile.TemporaryDirectory() as folder:
+        own, theirs = in_turns(5, (folder, (*prepare(folder, 1_000_000), *more)), (folder, ("-c", _COPY)))
+    yield own.against(theirs, f"{name}, against DuckDB's copy of the CSV", 5)
+    yield own.memory(name, 2)
+
+
+def fivefold(name, prepare):
+    with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as five:
+        own, fewer = in_turns(1, (five, prepare(five, 5_000_000)), (one, prepare(one, 1_000_000)))
+    yield own.against(fewer, f"{name}, against 1,000,000", 6)
+    yield own.memory(name, 8)
+
+
+@benchmark
+def size_capital():
+    yield from million("`lgd run capital --out` on 1,000,000 exposures", capital)
+    yield from million("The same, to Parquet", capital, "--set", "long_results=parquet")
+
+
+@benchmark
+def size_provisions():
+    yield from million("`lgd run provisions --out` on 1,000,000 exposures, with ECL in 3 scenarios", provisions)
 
 
 @benchmark
 def size_scoring():
-    name = "`lgd score` on 1,000,000 loans"
-    with tempfile.TemporaryDirectory() as folder:
-        own = scoring(folder, 1_000_000)
-        yield own.against(copy(folder, "loans.csv"), f"{name}, against DuckDB's copy of the CSV", 5)
-        yield own.memory(name, 2)
-
-
-def fivefold(name, command):
-    with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as five:
-        own = command(five, 5_000_000)
-        yield own.against(command(one, 1_000_000), f"{name}, against 1,000,000", 6)
-        yield own.memory(name, 8)
+    yield from million("`lgd score` on 1,000,000 loans", scoring)
 
 
 @benchmark
-def size_capital_fivefold():
+def size_fivefold():
     yield from fivefold("`lgd run capital --out` on 5,000,000 exposures", capital)
-
-
-@benchmark
-def size_provisions_fivefold():
     yield from fivefold("`lgd run provisions --out` on 5,000,000 exposures", provisions)
-
-
-@benchmark
-def size_scoring_fivefold():
     yield from fivefold("`lgd score` on 5,000,000 loans", scoring)
 
 
@@ -145,7 +131,7 @@ def size_scoring_fivefold():
 def size_refit():
     with tempfile.TemporaryDirectory() as folder:
         cost(folder, "-c", _LOANS, 120_000)
-        fit = (*LGD, "run", "model", "--loans", "loans.csv", "--hpi", "hpi.csv")
+        fit = (*LGD, "run", "model", "--loans", "book.csv", "--hpi", "hpi.csv")
         cost(folder, *fit, "--set", "long_results=sheet", "--out", "a.xlsx")
         pasted(Path(folder, "a.xlsx"), Path(folder, "b.xlsx"))
         bare, name = cost(folder, *fit), "`lgd refit` on 120,000 pasted loans, against the run with no workbook"
