@@ -256,7 +256,7 @@ def _running(loans: Loans, rows: Ints, severity: _Severity, outlook: Outlook) ->
         start, year = step / per_year, step // per_year
         live = slice(int(np.count_nonzero(loans.years > start)))
         end: Floats = (step + 1) / per_year
-        if loans.years[live][-1] < end:  # seldom in a large book, whose blocks hold loans of about one length
+        if loans.years[live.stop - 1] < end:  # seldom in a large book, whose blocks hold loans of about one length
             end = np.minimum(loans.years[live], end)
         middle = (start + end) / 2
         left = balance(middle, live)

@@ -120,10 +120,9 @@ def book_ecl(
             # In the order in which they are worked through, so that each block of loans lies together in memory.
             rows = rows[np.argsort(np.where(loans.stage[rows] == 3, -np.inf, -loans.years[rows]))]
             own = ecl.expected_credit_loss(loans.take(rows), sources.path(rows, drivers), outlook)
-            for whole, part in zip(
-                (*losses.twelve_month, *losses.lifetime), (*own.twelve_month, *own.lifetime), strict=True
-            ):
-                whole[rows] = part
+            for number in range(len(outlook.scenarios)):  # several times as fast as all at once
+                losses.twelve_month[number][rows] = own.twelve_month[number]
+                losses.lifetime[number][rows] = own.lifetime[number]
     due = losses.for_stage(loans.stage)
     year, life, own_stage = (
         np.where(used, outlook.weights @ x, np.nan) for x in (losses.twelve_month, losses.lifetime, due)

@@ -149,6 +149,13 @@ def test_the_ecl_is_ordered_and_bounded(pd, years, rate, repayment, ltv, multipl
     assert sum(row[-1] for row in terms) == pytest.approx(result.lifetime.mean())
 
 
+def test_a_term_that_rounds_up_to_a_period_with_no_loan_in_it_adds_nothing():
+    years = next(weeks / 52 for weeks in range(1, 520) if weeks / 52 * 52 > weeks)
+    own = loan(0.1, 2, years, 0.0, "bullet")
+    result = expected_credit_loss(own, fixed(0.5), Outlook(periods_per_year=52))
+    assert result.lifetime[0, 0] == pytest.approx(1000 * 0.5 * (1 - 0.9**years))
+
+
 def test_weights_must_add_up_to_one():
     with pytest.raises(LgdError, match=r"up 0\.5, down 0\.4"):
         Outlook([Scenario("up", 0.5), Scenario("down", 0.4)])
