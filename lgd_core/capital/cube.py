@@ -7,6 +7,7 @@ import numpy as np
 
 from lgd_core.capital.book import Weighted
 from lgd_core.capital.irb import AssetClass
+from lgd_core.capital.ledger import combinations
 from lgd_core.domains import Array, Ints, Mask
 
 PD_EDGES = (0, 0.001, 0.0015, 0.0025, 0.005, 0.0075, 0.0175, 0.025, 0.05, 0.1, 0.2, 0.3, 1)
@@ -86,23 +87,14 @@ class Cube:
 
         `counted` marks one exposure for each obligor that is to be counted.
         """
-        import pandas as pd
-
         e = weighted.exposures
         relieved = (
             e.sme & ~e.defaulted & ((weighted.regime["sme_factor"], weighted.regime["sme_factor_above"]) != (1, 1))
         )
         dimensions: dict[str, Any] = {"asset_class": e.asset_class, "band": pd_band(e.pd), "pool": pool, "grade": grade}
         dimensions |= {"sme": e.sme, "relieved": relieved, "shell_company": shell}
-        sizes = (len(AssetClass), len(PD_EDGES), pool.max() + 2, grade.max() + 2, 2, 2, 2)
-        combined = e.large_financial.astype(np.int64)
-        for values, size in zip(dimensions.values(), sizes, strict=True):
-            combined *= size
-            combined += values
-        cell, distinct = pd.factorize(combined)
-        size = len(distinct)
-        example = np.empty(size, dtype=np.intp)
-        example[cell] = np.arange(len(cell))
+        cell, example = combinations(len(e), (e.large_financial, *dimensions.values()))
+        size = len(example)
 
         def part(rows: Any, ead: Array, share: Array, gross: Array, off: bool) -> Sums:
             amounts = {

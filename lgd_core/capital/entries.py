@@ -18,7 +18,7 @@ from lgd_core.capital.book import Weighted
 from lgd_core.capital.cube import DEFAULT_BAND, pd_band
 from lgd_core.capital.exposures import REVOLVING, Exposures
 from lgd_core.capital.irb import AssetClass
-from lgd_core.capital.ledger import Entries
+from lgd_core.capital.ledger import Entries, combinations
 from lgd_core.capital.regimes import COLLATERAL, GUARANTORS, Regime
 from lgd_core.capital.standardised import COMMERCIAL, RESIDENTIAL, Standardised, property_kinds, share_below
 from lgd_core.domains import Array, Ints, Mask
@@ -48,19 +48,14 @@ def obligor_units(regime: Regime, e: Exposures, grade: Ints, pool: Ints) -> Ints
     An obligor counts once in each class, grade and PD band that it is in, and for retail in each pool. So the counts add up,
     and are the same on every form. EBA Q&A 2014_1540 has a retail customer in three grades counted three times.
     """
-    import pandas as pd
-
     first = np.arange(len(e))
-    rows = np.flatnonzero(np.bincount(e.obligor)[e.obligor] > 1)
+    rows = np.flatnonzero(np.bincount(e.obligor)[e.obligor] > 1)[::-1]
     if len(rows):
         retail = e.asset_class[rows] != CORPORATE
-        traits = {"obligor": e.obligor[rows], "kind": e.asset_class[rows], "sme": e.sme[rows], "grade": grade[rows]}
-        traits |= {"approach": e.foundation(regime)[rows], "band": fine_band(e.pd[rows]), "pool": pool[rows] * retail}
-        traits["property"] = e.property_kind[rows] * retail
-        unit = pd.DataFrame(traits).groupby(list(traits), sort=False).ngroup().to_numpy()
-        leader = np.empty(unit.max() + 1, dtype=np.intp)
-        leader[unit[::-1]] = rows[::-1]
-        first[rows] = leader[unit]
+        traits = [own[rows] for own in (e.obligor, e.asset_class, e.sme, grade, e.foundation(regime))]
+        traits += [fine_band(e.pd[rows]), pool[rows] * retail, e.property_kind[rows] * retail]
+        unit, example = combinations(len(rows), traits)
+        first[rows] = rows[example[unit]]
     return first
 
 

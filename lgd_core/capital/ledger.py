@@ -12,6 +12,25 @@ Selection: TypeAlias = Mapping[str, Sequence[int]]
 """The values that each trait may have. A trait that is not named may have any."""
 
 
+def combinations(count: int, traits: Iterable[Any]) -> tuple[Ints, Ints]:
+    """The number of each row's combination of traits, and the last row that has each. A trait may be −1 here."""
+    import pandas as pd
+
+    key, room = np.zeros(count, dtype=np.int64), 1
+    for values in traits:
+        if np.ndim(values) and values.any():
+            size = int(values.max()) + 2
+            if room * size >= 2**63:
+                key, room = pd.factorize(key)[0].astype(np.int64), count
+            key *= size
+            key += values
+            room *= size
+    cell, distinct = pd.factorize(key)
+    example = np.empty(len(distinct), dtype=np.intp)
+    example[cell] = np.arange(count)
+    return cell, example
+
+
 @dataclass(frozen=True)
 class Entries:
     """A trait is a whole number from 0. A single value holds for every entry, and a trait or amount that is left out is 0."""
@@ -38,20 +57,12 @@ class Entries:
 
     def summed(self, by: Iterable[str]) -> "Entries":
         """One entry for each combination of these traits."""
-        import pandas as pd
-
-        key, names = np.zeros(len(self), dtype=np.int64), list(by)
-        for values in (self.traits.get(name, 0) for name in names):
-            if np.ndim(values) and (top := int(values.max(initial=0))):
-                key *= top + 1
-                key += values
-        cell, distinct = pd.factorize(key)
-        example = np.empty(len(distinct), dtype=np.intp)
-        example[cell] = np.arange(len(cell))
+        names = list(by)
+        cell, example = combinations(len(self), (self.traits.get(name, 0) for name in names))
         return Entries(
             self.rows[example],
             {name: self.trait(name)[example].astype(np.intp) for name in names},
-            {name: np.bincount(cell, self.amount(name), len(distinct)).astype(float) for name in self.amounts},
+            {name: np.bincount(cell, self.amount(name), len(example)).astype(float) for name in self.amounts},
         )
 
 

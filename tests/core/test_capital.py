@@ -18,6 +18,7 @@ from lgd_core.capital import (
     standardised_weight,
     weigh,
 )
+from lgd_core.capital.ledger import combinations
 from lgd_core.capital.regimes import COLLATERAL
 from lgd_core.errors import LgdError
 from xladdin import call
@@ -236,3 +237,14 @@ def test_a_large_corporates_expected_loss_in_a_cell_takes_the_supervisory_lgd():
     assert call("LGD_EL", 1, 0.6, 1000, "corporate", "basel3", 0.1, 900) == pytest.approx(400)
     assert call("LGD_EL", 0.01, 0.3, 1000, "corporate", "basel3", 0.1, 900) == pytest.approx(4)
     assert call("LGD_EL", 0.01, 0.3, 1000, "corporate", "basel3", 0.1, 500) == pytest.approx(3)
+
+
+@pytest.mark.parametrize("largest", [1, 3, 2**31 - 2])
+def test_combinations_of_traits_are_told_apart_however_many_there_could_be(largest):
+    rng = np.random.default_rng(largest)
+    traits = [rng.choice([-1, 0, largest], 3000) for _ in range(6)] + [np.zeros(3000, int), rng.random(3000) < 0.5]
+    cell, example = combinations(3000, [*traits, 7])
+    rows = list(zip(*traits, strict=True))
+    last = {row: place for place, row in enumerate(rows)}
+    assert example.tolist() == list(last.values())
+    assert example[cell].tolist() == [last[row] for row in rows]

@@ -20,6 +20,7 @@ class _Jobs(click.Group):
         return list(JOB_NAMES)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+        for_one_job()  # before the job's libraries load
         from xladdin import jobs
 
         return _command(jobs.job(cmd_name))
@@ -99,7 +100,6 @@ def _run(
     from xladdin.hosts.files.output import refuse_overwrite
     from xladdin.tables.files import split_location
 
-    for_one_job()
     refuse_overwrite([out and workbook_path(out), save], [split_location(at)[0] for at in files.values() if at])
     done = run_with(job.name, files, overrides(assignments, mapping), encoding, progress, link)
     for path in (*(done.save_workbook(out) if out else ()), *(done.save_model(save) if save else ())):

@@ -54,6 +54,7 @@ class Listed:
     undrawn: Array
     off_ead: Array
     """The part of the EAD that comes from the undrawn amount."""
+    obligor: Labels
     pool: Labels
     grade_rows: Labels
     """The row of C 08.02: the grade, or else the pool, or else the PD band. Defaults have one row."""
@@ -149,10 +150,11 @@ class ExposureReading(Reading):
         home = countries.home_country(self.report.request.settings)
         # The setting is for the EU's forms. Under the UK's rules a blank stays in the UK, and so keeps the floors.
         country = countries.numbered(self.labels("country"), home if regime.name == "crr3" else 0)
+        obligors = self.labels("obligor_id")
         exposures = listed_exposures(
             regime,
             np.maximum(self.asset_class, 0),
-            self.labels("obligor_id").codes,
+            obligors.codes,
             collateral=collateral,
             outside_uk=(country > 0) & (country != countries.countries().index("GB")),
             **{name: getattr(self, name) for name in ("pd", "lgd", "ead", "drawn", "undrawn", "provision")},
@@ -169,6 +171,7 @@ class ExposureReading(Reading):
             exposures.take(rows),
             self.undrawn[rows],
             off_ead[rows],
+            obligors.take(rows),
             pools.take(rows),
             self._grade_rows(pools).take(rows),
             (self.numbers("shell_company") == 1)[rows],

@@ -110,7 +110,7 @@ def add_results(
     band = cube.band[cube.cell]
     columns = {
         "row": table.grid.top + table.rows[listed.used] + 1,
-        **{name: listed.given(name) for name in ("loan_id", "obligor_id", "secured_share", *_AS_GIVEN)},
+        **{name: listed.given(name) for name in ("loan_id", "secured_share", *_AS_GIVEN)},
         **{
             name: _named(np.where(getattr(e, name), 0, -1), ["yes"])
             for name in ("rent_dependent", "financial", "subordinated")
@@ -123,6 +123,7 @@ def add_results(
         "undrawn": e.undrawn,
         **{name: _named(getattr(e, name), ("no", "yes")) for name in ("sme", "large_financial")},
         "asset_class": _named(e.asset_class, AssetClass.__members__),
+        "obligor_id": listed.obligor.column(),
         "pool": listed.pool.column(),
         "band": _named(band, (band_label(i, i + 1) for i in range(len(PD_EDGES)))),
         "outer_band": _named(OUTER_OF[band], (band_label(*outer) for outer in OUTER_BANDS)),
