@@ -78,5 +78,5 @@ def texts(column: Any) -> Column:
 
 
 def release_memory() -> None:
-    """Arrow keeps what the fields took for its own next use, which is about twice the size of the file."""
+    """Hand freed memory back to the system. After a file is read, that is about twice its size."""
     pa.default_memory_pool().release_unused()

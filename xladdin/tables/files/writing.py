@@ -18,7 +18,7 @@ from xladdin.tables.grid import Column
 
 FORMULA = r"(?:[\s\pZ\x0b\x1c-\x1f\x85]*[=+\-@]|[\t\r])"
 """The start of text that a spreadsheet would run."""
-_BATCH = 40_000
+_BATCH = 16_000
 _THREADS = 2
 _PAIRS = 1000
 _COMMA = ord(",")
