@@ -21,6 +21,10 @@ from lgd_core.mortgage.simulate import simulate_index, simulate_loans
 simulate_loans(5000, index).to_csv("few.csv", index=False)
 simulate_loans(int(sys.argv[1]), index).to_csv("book.csv", index=False)"""
 _EXPOSURES = "import sys; from benchmarks.capital import write_exposures; write_exposures('book.csv', int(sys.argv[1]))"
+_OBLIGORS = """import numpy as np, pandas as pd
+book, rng = pd.read_csv("book.csv"), np.random.default_rng(3)
+book["obligor_id"] = [f"C{i:08d}" for i in rng.integers(0, 0.7 * len(book), len(book))]
+book.assign(country=rng.choice(["DE", "FR", "IT", "NL"], len(book))).to_csv("book.csv", index=False)"""
 _BOOK = """import sys
 from benchmarks.provisions import *
 from xladdin.hosts.files.output import write_csv
@@ -74,9 +78,15 @@ def in_turns(rounds, *runs):
 
 
 def capital(folder, count):
-    """Write the inputs, with the long one as book.csv, and give the command. The next two do the same."""
+    """Write the inputs, with the long one as book.csv, and give the command. The next three do the same."""
     cost(folder, "-c", _EXPOSURES, count)
     return (*LGD, "run", "capital", "--exposures", "book.csv", "--set", "regime=crr3", "--out", "out.xlsx")
+
+
+def with_obligors(folder, count):
+    command = capital(folder, count)
+    cost(folder, "-c", _OBLIGORS)
+    return command
 
 
 def provisions(folder, count):
@@ -108,6 +118,7 @@ def fivefold(name, prepare):
 def size_capital():
     yield from million("`lgd run capital --out` on 1,000,000 exposures", capital)
     yield from million("The same, to Parquet", capital, "--set", "long_results=parquet")
+    yield from million("The same, to CSV, with obligors that have several exposures, and countries", with_obligors)
 
 
 @benchmark
