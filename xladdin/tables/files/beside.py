@@ -78,9 +78,8 @@ def followed(grid: Grid, workbook: Path) -> Grid:
 
 
 def write(file: BinaryIO, suffix: str, header: Sequence[str], columns: Sequence[Column]) -> None:
-    from xladdin.tables.files import rectangle, writing
+    from xladdin.tables.files import writing
 
-    rectangle.release_memory()  # the system needs as much as the file's size to hold it on its way to the disk
     if suffix == ".parquet":
         writing.parquet(file, header, columns)
     else:

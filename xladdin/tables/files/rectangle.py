@@ -78,5 +78,5 @@ def texts(column: Any) -> Column:
 
 
 def release_memory() -> None:
-    """Hand freed memory back to the system. After a file is read, that is about twice its size."""
+    """Arrow keeps what the fields took for its own next use, which is about twice the size of the file."""
     pa.default_memory_pool().release_unused()
