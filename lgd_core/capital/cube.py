@@ -97,18 +97,20 @@ class Cube:
         size = len(example)
 
         def part(rows: Any, ead: Array, share: Array, gross: Array, off: bool) -> Sums:
-            amounts = {
-                "gross": gross,
-                "ead": ead,
-                "pd_ead": weighted.own.pd[rows] * ead,
-                "lgd_ead": weighted.own.lgd[rows] * ead,
-                "maturity_ead": np.clip(e.maturity[rows], 1, 5) * ead,
-                "rwa": weighted.rwa[rows] * share,
-                "relief": weighted.sme_relief[rows] * share,
-                "el": weighted.el[rows] * share,
-                "provision": e.provision[rows] * share,
+            def total(values: Array) -> Array:
+                return np.bincount(cell[rows], values, size).astype(float)
+
+            sums = {
+                "gross": total(gross),
+                "ead": total(ead),
+                "pd_ead": total(weighted.own.pd[rows] * ead),
+                "lgd_ead": total(weighted.own.lgd[rows] * ead),
+                "maturity_ead": total(np.clip(e.maturity[rows], 1, 5) * ead),
+                "rwa": total(weighted.rwa[rows] * share),
+                "relief": total(weighted.sme_relief[rows] * share),
+                "el": total(weighted.el[rows] * share),
+                "provision": total(e.provision[rows] * share),
             }
-            sums = {name: np.bincount(cell[rows], values, size).astype(float) for name, values in amounts.items()}
             sums |= {"drawn": sums["gross"] * (not off), "undrawn": sums["gross"] * off, "off_ead": sums["ead"] * off}
             return sums | {
                 f"financial_{n}": sums[n] * e.large_financial[example] for n in ("gross", "ead", "lgd_ead", "rwa")

@@ -7,8 +7,8 @@ band        0 under 0.05%, and else 1 + the band of `cube.pd_band`
 grade       the row of C 08.02
 """
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -28,6 +28,7 @@ ADVANCED, FOUNDATION, NOT_IRB = range(3)
 STANDARD_CCFS = (0, 0.1, 0.2, 0.4, 0.5, 1)
 SA_CORPORATE, SA_RETAIL, SA_PROPERTY, SA_DEFAULTED, SA_SUBORDINATED, SA_GOVERNMENT, SA_INSTITUTION = range(7)
 REST, TO_THE_SPLIT, TO_80 = range(3)
+_BLOCK = 1 << 17
 """The slices of a loan on property."""
 _GUARANTOR_KINDS = np.array([CORPORATE, INSTITUTION, INSTITUTION, GOVERNMENT])
 _GUARANTOR_SA = np.array([SA_CORPORATE, SA_INSTITUTION, SA_INSTITUTION, SA_GOVERNMENT])
@@ -74,22 +75,17 @@ def _cut(columns: dict[str, Any], rows: Any) -> dict[str, Any]:
     return {name: values[rows] for name, values in columns.items()}
 
 
-class _Shares(Mapping[str, Array]):
-    """These rows' share of each amount, and the amounts that are their `own`. A share is worked out when it is asked
-    for, so that a large book holds one at a time. Amounts that are 0 throughout are left out."""
+def _shares(amounts: dict[str, Array], rows: Any, share: Array, **own: Any) -> dict[str, Any]:
+    """These rows' share of each amount, and the amounts that are their `own`. Amounts that are 0 throughout are left out."""
+    return {name: values[rows] * share for name, values in amounts.items() if values.any()} | own
 
-    def __init__(self, amounts: dict[str, Array], rows: Any, share: Array, **own: Any) -> None:
-        self._amounts = {name: values for name, values in amounts.items() if values.any()}
-        self._rows, self._share, self._own = rows, share, own
 
-    def __getitem__(self, name: str) -> Array:
-        return self._own[name] if name in self._own else self._amounts[name][self._rows] * self._share
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._amounts | self._own)
-
-    def __len__(self) -> int:
-        return len(self._amounts | self._own)
+def _part(record: Any, rows: Any, /, **changed: Any) -> Any:
+    """Of a dataclass whose arrays all have the same rows."""
+    own = {field.name: getattr(record, field.name) for field in fields(record)}
+    return replace(
+        record, **{name: v[rows] for name, v in own.items() if isinstance(v, np.ndarray) and v.ndim} | changed
+    )
 
 
 @dataclass(frozen=True)
@@ -119,6 +115,22 @@ class Book:
         return np.where(on_land, COLLATERAL.index("real_estate"), e.collateral), value
 
     def irb_parts(self) -> Iterator[Entries]:
+        return self._in_blocks(Book._irb_parts)
+
+    def standardised_parts(self) -> Iterator[Entries]:
+        return self._in_blocks(Book._standardised_parts)
+
+    def _in_blocks(self, parts: Callable[["Book"], Iterator[Entries]]) -> Iterator[Entries]:
+        """An exposure's parts depend on no other exposure, so a large book need not hold them all at once."""
+        w, g = self.weighted, self.weighted.guaranteed
+        for first in range(0, len(w.exposures), _BLOCK):
+            rows, inside = slice(first, first + _BLOCK), (g.rows >= first) & (g.rows < first + _BLOCK)
+            guaranteed = _part(g, inside, rows=g.rows[inside] - first)
+            weighted = _part(w, rows, exposures=w.exposures.take(rows), own=_part(w.own, rows), guaranteed=guaranteed)
+            for own in parts(_part(self, rows, weighted=weighted, standardised=_part(self.standardised, rows))):
+                yield replace(own, rows=own.rows + first)
+
+    def _irb_parts(self) -> Iterator[Entries]:
         """The drawn and the undrawn part, each for the obligor and for any guarantor.
 
         The original exposure, the provision and the count stay with the obligor. Each other amount is shared by EAD.
@@ -161,7 +173,7 @@ class Book:
             own = {"original": gross[rows], "outflow": (gross * covered)[rows]}
             own["obligors"] = (self.counted & (counted_off == off))[rows]
             every = np.arange(len(e))[rows]
-            yield Entries(every, _cut(traits | side, rows) | {"off": off}, _Shares(amounts, rows, share[rows], **own))
+            yield Entries(every, _cut(traits | side, rows) | {"off": off}, _shares(amounts, rows, share[rows], **own))
             if (inside := (gross[g.rows] > 0) | (share[g.rows] > 0)).any():
                 yield self._guarantors(inside, _cut(side, g.rows[inside]) | {"off": off}, share, gross)
 
@@ -197,7 +209,7 @@ class Book:
         }
         return Entries(rows, traits | side, amounts)
 
-    def standardised_parts(self) -> Iterator[Entries]:
+    def _standardised_parts(self) -> Iterator[Entries]:
         """By standardised class. A loan on property is sliced at the regime's share of its value, and a home loan at 80% too."""
         w, e, s = self.weighted, self.weighted.exposures, self.standardised
         traits = _class_traits(w.regime, e) | {"valued": ~np.isnan(e.ltv)}
@@ -227,8 +239,8 @@ class Book:
         for name, share, weighed in ((TO_THE_SPLIT, low, low_rwa), (TO_80, middle, middle_rwa)):
             rest[rows] -= share
             rest_rwa[rows] -= weighed
-            yield Entries(rows, sliced | {"slice": name}, _Shares(amounts, rows, share, rwa=weighed))
-        whole = _Shares(amounts, slice(None), np.maximum(rest, 0.0), rwa=np.maximum(rest_rwa, 0.0))
+            yield Entries(rows, sliced | {"slice": name}, _shares(amounts, rows, share, rwa=weighed))
+        whole = _shares(amounts, slice(None), np.maximum(rest, 0.0), rwa=np.maximum(rest_rwa, 0.0))
         yield Entries(np.arange(len(e)), traits, whole)
         rows = np.setdiff1d(np.flatnonzero(s.covered), w.guaranteed.rows[w.guaranteed.standardised])
         taken = (s.value * s.covered)[rows]

@@ -69,11 +69,12 @@ class Entries:
 def ledger(parts: Iterable[Entries]) -> Entries:
     """Each part is summed before the next is made, so that a large book is in memory only once."""
     sums = [part.summed(part.traits) for part in parts]
-    return Entries(
+    whole = Entries(
         np.concatenate([own.rows for own in sums]),
         {name: np.concatenate([own.trait(name) for own in sums]) for name in {n for s in sums for n in s.traits}},
         {name: np.concatenate([own.amount(name) for own in sums]) for name in {n for s in sums for n in s.amounts}},
     )
+    return whole.summed(whole.traits)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from lgd_core.capital import entries
 from lgd_core.capital.forms import DEFINITIONS
 from tests.core.test_capital import weight
 from tests.jobs.test_capital_job import capital, loans
@@ -272,11 +273,10 @@ def test_the_rules_fail_on_a_wrong_cell(settings, module, expected):
     assert module == PRA or "C 103.00" in next(outcome.detail for outcome in outcomes if outcome.rule == "v6188_m")
 
 
-@pytest.mark.parametrize("settings", [EU, UK])
-def test_the_exposures_behind_a_cell_add_up_to_it(settings):
-    rng, book = np.random.default_rng(1), inputs().head(60)
+def guaranteed(rng):
+    book = inputs().head(60)
     covered = book.index % 4 == 0
-    book = book.assign(
+    return book.assign(
         obligor_id=rng.integers(0, 20, len(book)),
         guaranteed_share=0.5 * covered,
         guarantor_class="institution",
@@ -284,6 +284,25 @@ def test_the_exposures_behind_a_cell_add_up_to_it(settings):
         guarantor_risk_weight=0.2,
         rwa_adjustment=5.0,
     )
+
+
+@pytest.mark.parametrize("settings", [EU, UK])
+def test_a_book_that_is_summed_in_blocks_fills_the_same_forms(settings, monkeypatch):
+    given = request(guaranteed(np.random.default_rng(1)), settings)
+    whole = run(given).finish().tables
+    monkeypatch.setattr(entries, "_BLOCK", 7)
+    pieces = run(given).finish().tables
+    assert len(whole["c_0801" if settings is EU else "of_0801"][0]) > 20
+    for form in FORMS:
+        for one_block, many in zip(whole[form.name], pieces[form.name], strict=True):
+            assert (many.others, many.codes.tolist()) == (one_block.others, one_block.codes.tolist())
+            assert many.numbers == pytest.approx(one_block.numbers, rel=1e-12, nan_ok=True)
+
+
+@pytest.mark.parametrize("settings", [EU, UK])
+def test_the_exposures_behind_a_cell_add_up_to_it(settings, monkeypatch):
+    monkeypatch.setattr(entries, "_BLOCK", 25)
+    book = guaranteed(rng := np.random.default_rng(1))
     given = request(book, settings | {"previous_rwa": "1"}, previous=inputs().iloc[9:70], last_year=inputs().head(80))
     report, worked = run(given).finish(), work(given)[0]
     assert not [warning for warning in report.warnings if "fails" in warning]
