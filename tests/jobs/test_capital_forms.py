@@ -8,6 +8,7 @@ import pytest
 
 from lgd_core.capital import entries
 from lgd_core.capital.forms import DEFINITIONS
+from lgd_core.capital.ledger import Figure, behind
 from tests.core.test_capital import weight
 from tests.jobs.test_capital_job import capital, loans
 from tests.jobs.test_capital_regimes import CASES
@@ -297,6 +298,8 @@ def test_a_book_that_is_summed_in_blocks_fills_the_same_forms(settings, monkeypa
         for one_block, many in zip(whole[form.name], pieces[form.name], strict=True):
             assert (many.others, many.codes.tolist()) == (one_block.others, one_block.codes.tolist())
             assert many.numbers == pytest.approx(one_block.numbers, rel=1e-12, nan_ok=True)
+    adds, _ = behind(work(given)[0].book.irb_parts(), 60, [], Figure({"ead": 1}))
+    assert adds == pytest.approx(mixed()["ead_"].head(60).to_numpy())
 
 
 @pytest.mark.parametrize("settings", [EU, UK])
