@@ -298,7 +298,7 @@ def test_a_book_that_is_summed_in_blocks_fills_the_same_forms(settings, monkeypa
         for one_block, many in zip(whole[form.name], pieces[form.name], strict=True):
             assert (many.others, many.codes.tolist()) == (one_block.others, one_block.codes.tolist())
             assert many.numbers == pytest.approx(one_block.numbers, rel=1e-12, nan_ok=True)
-    adds, _ = behind(work(given)[0].book.irb_parts(), 60, [], Figure({"ead": 1}))
+    adds, _ = behind(work(given)[0].book.irb_parts(), 60, [{}], Figure({"ead": 1}))
     assert adds == pytest.approx(mixed()["ead_"].head(60).to_numpy())
 
 
