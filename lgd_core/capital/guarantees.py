@@ -36,7 +36,8 @@ class Substitution:
         if not len(self.rows):
             return whole
         rest = whole.copy()
-        rest[self.rows] = np.maximum(rest[self.rows] - self.share * guarantors, 0.0)
+        left = whole[self.rows] - self.share * guarantors
+        rest[self.rows] = np.where(left <= 1e-12 * whole[self.rows], 0.0, left)  # a full guarantee leaves exactly 0
         return rest
 
     def blend(self, obligors: Array, guarantors: Array) -> Array:
@@ -48,6 +49,7 @@ def substitute(regime: Regime, exposures: Exposures, own: Assessment) -> Substit
     """A guarantor with a PD takes the supervisory LGD, and a government has no PD floor.
 
     A guarantee is ignored where it would raise the RWA and 12.5 × EL together, since no bank has to recognise one.
+    In the EU it may raise neither (CRR Art 193(1)). A guaranteed part loses the SME factor, so that counts too.
     """
     rows = np.flatnonzero(exposures.guaranteed_share > 0)
     if not len(rows):
@@ -64,6 +66,9 @@ def substitute(regime: Regime, exposures: Exposures, own: Assessment) -> Substit
     modelled = risk_weight(np.nan_to_num(pd), lgd, AssetClass.corporate, maturity=e.maturity, large_financial=large)
     weight = np.where(rated, modelled * regime["scaling"], e.guarantor_risk_weight)
     loss_rate = np.where(rated, pd * lgd, 0.0)
-    helps = weight + 12.5 * loss_rate < np.asarray(own.risk_weight + 12.5 * own.loss_rate)[rows]
+    own_weight, own_loss = (own.risk_weight * exposures.sme_factor(regime))[rows], np.asarray(own.loss_rate)[rows]
+    helps = weight + 12.5 * loss_rate < own_weight + 12.5 * own_loss
+    if regime.name == "crr3":
+        helps &= (weight <= own_weight) & (loss_rate <= own_loss)
     found = (rows, e.guaranteed_share, pd, np.where(rated, lgd, np.nan), weight, loss_rate)
     return Substitution(*(values[helps] for values in found))  # type: ignore[arg-type]

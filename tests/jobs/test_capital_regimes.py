@@ -144,6 +144,38 @@ def test_guarantees_and_adjustments():
     assert values(found["summary"])["Risk-weighted assets"] == pytest.approx(2.9 * own + 70 + bank / 2)
 
 
+def test_a_guarantee_is_weighed_against_the_sme_factor_that_it_would_cost():
+    book = loans({}, asset_class="corporate", pd=0.012, lgd=0.48, turnover=27.5, guaranteed_share=1)
+    book = book.assign(guarantor_class="corporate", guarantor_pd=0.01)
+    own, guarantor = weight(0.012, 0.48, "corporate", less=0.02), weight(0.01, 0.4, "corporate")
+    assert 0.7619 * own < guarantor < own
+    assert results(book, "crr3")["L1"]["rwa"] == pytest.approx(761.9 * own)
+    assert results(book, "basel3")["L1"]["rwa"] == pytest.approx(1000 * guarantor)
+
+
+@pytest.mark.parametrize(
+    ("obligor", "guarantor_pd"),
+    [({"pd": 1, "lgd": 0.5, "elbe": 0.5}, 0.01), ({"pd": 0.002, "lgd": 0.95}, 0.006)],
+)
+def test_in_the_eu_a_guarantee_raises_neither_rwa_nor_el(obligor, guarantor_pd):
+    obligor = obligor | {"asset_class": "corporate"}
+    cover = {"guaranteed_share": 1, "guarantor_class": "corporate", "guarantor_pd": guarantor_pd}
+    book = loans(obligor, obligor | cover)
+    plain, covered = results(book, "basel3").values()
+    assert covered["rwa"] + 12.5 * covered["el"] < plain["rwa"] + 12.5 * plain["el"]
+    assert covered["rwa"] > plain["rwa"] or covered["el"] > plain["el"]
+    plain, covered = results(book, "crr3").values()
+    assert (covered["rwa"], covered["el"]) == (plain["rwa"], plain["el"])
+
+
+def test_a_full_guarantee_leaves_nothing_with_the_obligor():
+    book = loans(*({"pd": n / 997, "ead": 1000 + n / 7} for n in range(30, 90)), asset_class="other_retail", lgd=0.7)
+    found = capital(
+        book.assign(guaranteed_share=1, guarantor_class="institution", guarantor_pd=0.001), {"regime": "uk"}
+    )
+    assert one(found["of_0801"], sheet="0017", row="0010")["c0260"] == 0
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [

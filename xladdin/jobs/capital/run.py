@@ -156,7 +156,8 @@ def _remark_on_rules(report: Report, listed: Listed, weighted: Weighted) -> None
                 f"To take it, change {the_setting('floor_defaults')} to {'no' if floored_too else 'yes'}."
             )
     if count := int((e.guaranteed_share > 0).sum()) - len(weighted.guaranteed.rows):
-        report.notes.append(f"Guarantees that would not lower the capital are ignored: {count:,} of them.")
+        neither = ", or would raise either RWA or EL," * (regime.name == "crr3")
+        report.notes.append(f"Guarantees that would not lower the capital{neither} are ignored: {count:,} of them.")
     if away := float(weighted.guaranteed.standardised.sum()):
         report.notes.append(
             f"Guarantors under the standardised approach cover part of {away:,.0f} exposures. The Summary includes that part's RWA of "
