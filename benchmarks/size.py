@@ -107,9 +107,15 @@ def million(name, prepare, *more):
     yield own.memory(name, 2)
 
 
+def after_a_pause(folder, command):
+    """A virtual machine hands out memory faster if it has only just been freed, which would favour the smaller run."""
+    time.sleep(10)
+    return in_turns(1, (folder, command))[0]
+
+
 def fivefold(name, prepare):
     with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as five:
-        own, fewer = in_turns(1, (five, prepare(five, 5_000_000)), (one, prepare(one, 1_000_000)))
+        own, fewer = after_a_pause(five, prepare(five, 5_000_000)), after_a_pause(one, prepare(one, 1_000_000))
     yield own.against(fewer, f"{name}, against 1,000,000", 6)
     yield own.memory(name, 8)
 
