@@ -28,8 +28,8 @@ ADVANCED, FOUNDATION, NOT_IRB = range(3)
 STANDARD_CCFS = (0, 0.1, 0.2, 0.4, 0.5, 1)
 SA_CORPORATE, SA_RETAIL, SA_PROPERTY, SA_DEFAULTED, SA_SUBORDINATED, SA_GOVERNMENT, SA_INSTITUTION = range(7)
 REST, TO_THE_SPLIT, TO_80 = range(3)
-_BLOCK = 1 << 17
 """The slices of a loan on property."""
+_BLOCK = 1 << 17  # exposures at a time
 _GUARANTOR_KINDS = np.array([CORPORATE, INSTITUTION, INSTITUTION, GOVERNMENT])
 _GUARANTOR_SA = np.array([SA_CORPORATE, SA_INSTITUTION, SA_INSTITUTION, SA_GOVERNMENT])
 
@@ -50,7 +50,7 @@ def obligor_units(regime: Regime, e: Exposures, grade: Ints, pool: Ints) -> Ints
     and are the same on every form. EBA Q&A 2014_1540 has a retail customer in three grades counted three times.
     """
     first = np.arange(len(e))
-    rows = np.flatnonzero(np.bincount(e.obligor)[e.obligor] > 1)[::-1]
+    rows = np.flatnonzero(np.bincount(e.obligor)[e.obligor] > 1)[::-1]  # backwards, since an example is a last row
     if len(rows):
         retail = e.asset_class[rows] != CORPORATE
         traits = [own[rows] for own in (e.obligor, e.asset_class, e.sme, grade, e.foundation(regime))]
