@@ -2,7 +2,7 @@
 
     python .ci/windows_python.py
 
-It needs Wine, wixl, msitools, the MinGW compiler and Python 3.11. Run it again after changing the product,
+It needs Wine, wixl, msitools, the MinGW compiler and the Python of .python-version. Run it again after changing the product,
 since the tests run what the .msi holds.
 """
 

@@ -37,7 +37,7 @@ def reading():
         yield ratio(
             "Read and type 120,000 × 15 from .xlsx, against calamine",
             lambda: read(book),
-            lambda: CalamineWorkbook.from_path(book).get_sheet_by_index(0).to_python(),
+            lambda: CalamineWorkbook.from_path(book).get_sheet_by_index(0, load_merged_cells=False).to_python(),
             2,
             3,
         )

@@ -7,11 +7,11 @@ set "RESULT=2"
 set "FOUND="
 if defined LGD_PYTHON goto chosen
 call :try py -3
-for %%V in (3.14 3.13 3.12 3.11) do call :try py -%%V
+for %%V in (3.15 3.14) do call :try py -%%V
 call :try python
 if defined FOUND goto finish
 echo No suitable Python was found. Use the .msi installer, which needs none.
-echo Or get 64-bit Python 3.11 or newer from your company's software portal or from python.org, and try again.
+echo Or get 64-bit Python 3.14 or newer from your company's software portal or from python.org, and try again.
 goto finish
 
 :chosen

@@ -1,11 +1,12 @@
 """Fill install/wheels, so that the install folder works on a Windows desktop with no network.
 
-    python install/bundle.py [--python 3.12] [--out FOLDER] [REQUIREMENT...]
+    python install/bundle.py [--python 3.15] [--out FOLDER] [REQUIREMENT...]
 
-It runs on any system. Further requirements narrow the versions, as in "pandas<3".
+It runs on any system. Further requirements narrow the versions, as in "pandas==3.1.2".
 """
 
 import argparse
+import os
 import subprocess
 import sys
 import tomllib
@@ -23,7 +24,8 @@ def requirements() -> list[str]:
 
 def download(folder: Path, python: str, *arguments: str) -> None:
     target = ["--platform", "win_amd64", "--python-version", python, "--only-binary", ":all:"]
-    subprocess.run([*PIP, "download", "--dest", folder, *target, *arguments], check=True)
+    final = os.environ | {"PIP_ONLY_FINAL": ":all:"}  # one library's requirement would let in a development build
+    subprocess.run([*PIP, "download", "--dest", folder, *target, *arguments], env=final, check=True)
 
 
 def main() -> None:

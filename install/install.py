@@ -1,4 +1,4 @@
-"""Install lgd-excel for this user, in a Python environment of its own. It needs only Python 3.11 or newer.
+"""Install lgd-excel for this user, in a Python environment of its own. It needs only Python 3.14 or newer.
 
 The environment is always the folder `env`. The one before is set aside, and deleted only once the new one works.
 With --check, this only says why this Python will not do.
@@ -26,8 +26,8 @@ def home_folder() -> Path:
 
 def unsuitable() -> str:
     """Why this Python cannot serve, or "" if it can."""
-    if sys.version_info < (3, 11):  # noqa: UP036
-        return f"it is version {sys.version.split()[0]}, and lgd-excel needs 3.11 or newer"
+    if sys.version_info < (3, 14):
+        return f"it is version {sys.version.split()[0]}, and lgd-excel needs 3.14 or newer"
     if sysconfig.get_config_var("Py_GIL_DISABLED"):
         return "it is a free-threaded build, for which some libraries are missing"
     if WINDOWS and sysconfig.get_platform() != "win-amd64":

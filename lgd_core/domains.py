@@ -5,17 +5,17 @@ import inspect
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, ParamSpec, TypeAlias, TypeVar
+from typing import Annotated, Any, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lgd_core.errors import DomainError
 
-Array: TypeAlias = NDArray[np.float64]
-Mask: TypeAlias = NDArray[np.bool_]
-Ints: TypeAlias = NDArray[np.intp]
-Floats: TypeAlias = Any
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Ints = NDArray[np.intp]
+Floats = Any
 """A float or an array of floats. Arguments of this type broadcast against each other."""
 
 
@@ -49,7 +49,7 @@ class Domain:
             return bool(np.isfinite(x).all())
         return (not np.isnan(low := x.min()) and self.holds(low) and self.holds(x.max())) or bool(self.holds(x).all())
 
-    def or_absent(self) -> "Domain":
+    def or_absent(self) -> Domain:
         return replace(self, optional=True)
 
     def complaint(self, name: str, x: float) -> str:
@@ -78,15 +78,15 @@ RATIO = Domain(0, 10, fraction=True)
 LTV = Domain(0, RATIO.high, above=True, fraction=True)
 YEARS = Domain(0, 100)
 
-Real: TypeAlias = Annotated[Floats, REAL]
-Positive: TypeAlias = Annotated[Floats, POSITIVE]
-NonNegative: TypeAlias = Annotated[Floats, NON_NEGATIVE]
-Share: TypeAlias = Annotated[Floats, SHARE]
-Rate: TypeAlias = Annotated[Floats, RATE]
-Correlation: TypeAlias = Annotated[Floats, CORRELATION]
-LossRate: TypeAlias = Annotated[Floats, LOSS_RATE]
-Ratio: TypeAlias = Annotated[Floats, RATIO]
-Years: TypeAlias = Annotated[Floats, YEARS]
+Real = Annotated[Floats, REAL]
+Positive = Annotated[Floats, POSITIVE]
+NonNegative = Annotated[Floats, NON_NEGATIVE]
+Share = Annotated[Floats, SHARE]
+Rate = Annotated[Floats, RATE]
+Correlation = Annotated[Floats, CORRELATION]
+LossRate = Annotated[Floats, LOSS_RATE]
+Ratio = Annotated[Floats, RATIO]
+Years = Annotated[Floats, YEARS]
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -115,7 +115,7 @@ def formula(function: Callable[P, R]) -> Callable[P, R]:
     @functools.wraps(function)
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> R:
         call: Callable[..., R] = function
-        positional = [*map(checked, parameters, args), *args[len(parameters) :]]
+        positional = [*map(checked, parameters, args, strict=False), *args[len(parameters) :]]
         with np.errstate(all="ignore"):
             return call(*positional, **{name: checked(name, value) for name, value in kwargs.items()})
 

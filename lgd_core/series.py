@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lgd_core.dates import days, sort_key
+from lgd_core.dates import DAY, MONTH, days, sort_key
 from lgd_core.domains import Array, Ints, Mask
 from lgd_core.errors import LgdError
 from lgd_core.regression.terms import factorize, level_key
@@ -19,7 +19,7 @@ def period_months(dates: Any) -> int:
     unique = np.unique(np.asarray(dates, dtype="datetime64[D]"))
     months = unique.astype("datetime64[M]")
     day = unique - months
-    at_an_end = (unique + 1).astype("datetime64[M]") > months
+    at_an_end = (unique + DAY).astype("datetime64[M]") > months
     steps = np.diff(months).astype(int)
     if not len(steps):
         return 1
@@ -50,7 +50,7 @@ class Series:
     """How to choose one of the series, where its regions may be no regions but a publisher's several indices."""
 
     @classmethod
-    def build(cls, dates: Any, values: Any, regions: Any = None, months: int | None = None) -> "Series":
+    def build(cls, dates: Any, values: Any, regions: Any = None, months: int | None = None) -> Series:
         """`months` is the length of a period. 0 means that a value holds until the next; None reads it from the dates."""
         stamps = np.asarray(dates, dtype="datetime64[D]")
         codes, names = (np.zeros(len(stamps), dtype=np.intp), []) if regions is None else factorize(pd.Series(regions))
@@ -63,7 +63,7 @@ class Series:
             length = period_months(stamps[rows] if len(rows) > 2 else stamps) if months is None else months
             if length:
                 start = (stamps[rows].astype("datetime64[M]").astype(int) // length * length).astype("datetime64[M]")
-                first[rows], last[rows] = days(start), days(start + length) - 1
+                first[rows], last[rows] = days(start), days(start + length * MONTH) - 1
             else:
                 last[rows[:-1]] = first[rows[1:]] - 1
         numbers = np.asarray(values, dtype=float)[order]

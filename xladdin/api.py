@@ -120,7 +120,7 @@ class Run:
         cells = self.tables[first.name].astype(object)
         for place, column in enumerate(first.columns):
             formats = (first.row_formats.get(row, column.format) for row in range(len(cells)))
-            cells.iloc[:, place] = list(map(_shown, cells.iloc[:, place], formats))
+            cells.iloc[:, place] = list(map(_shown, cells.iloc[:, place], formats, strict=True))
         cells = cells.set_axis([column.header for column in first.columns], axis=1).loc[
             :, (cells != "").any().to_numpy()
         ]

@@ -4,7 +4,7 @@ import datetime
 import re
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any, TypeAlias
+from typing import Any
 
 from lgd_core.errors import LgdError
 
@@ -52,7 +52,7 @@ class InputError(LgdError):
         self.code = code
 
 
-Rows: TypeAlias = list[list[Any]]
+Rows = list[list[Any]]
 """Cells row by row: numbers, text, booleans, dates, CellErrors, and None for a blank."""
 
 
@@ -112,7 +112,7 @@ class Area:
     columns: int = SHEET_COLUMNS
 
     @classmethod
-    def parse(cls, reference: str, sheet: str = "") -> "Area | None":
+    def parse(cls, reference: str, sheet: str = "") -> Area | None:
         """Read Sheet!$A$1:$B$2, A:B or 1:2. None for anything else, such as a formula or #REF!."""
         found = _REFERENCE.fullmatch(reference.strip())
         if not found:

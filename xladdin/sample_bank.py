@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from lgd_core.dates import MONTH
 from lgd_core.mortgage.simulate import PROPERTY_TYPES, REGIONS, simulate_index, simulate_loans
 
 NAME = "Simulated Bank"
@@ -117,7 +118,7 @@ def exposures() -> pd.DataFrame:
             "ltv": for_mortgages(ltv.round(3)),
             "maturity": np.where(kind == "corporate", rng.integers(1, 6, count), np.nan),
             "turnover": np.where(kind == "corporate", rng.lognormal(3, 1, count).round(1), np.nan),
-            "origination_date": for_mortgages((np.datetime64("2000-01") + month).astype("datetime64[s]")),
+            "origination_date": for_mortgages((np.datetime64("2000-01") + month * MONTH).astype("datetime64[s]")),
             "region": for_mortgages(np.take(REGIONS, region)),
             "property_type": for_mortgages(property_type),
             "value_at_origination": for_mortgages(value),

@@ -2,7 +2,7 @@
 
     python -m install.msi [--out FOLDER] [--addin SIGNED.xlam]
 
-Run it on Linux, with Python 3.11, the package's `msi` extra, and Debian's wixl and msitools.
+Run it on Linux, with the Python of .python-version, the package's `msi` extra, and Debian's wixl and msitools.
 """
 
 import argparse

@@ -23,9 +23,21 @@ from install import bundle
 Pin = dict[str, str]
 FILE = Path(__file__).with_name("lock.json")
 CACHE = Path.home() / ".cache" / "lgd-excel" / "downloads"
-PYTHON, CHANNEL, PLATFORM = "3.11", "conda-forge", "win-64"
+PYTHON = (bundle.ROOT / ".python-version").read_text("ascii").strip()
+CHANNEL, PLATFORM = "conda-forge", "win-64"
 # conda-forge's Python asks for these, but the product uses none of them.
-_LEFT_OUT = {"ca-certificates", "packaging", "pip", "setuptools", "tk", "tzdata", "vc", "vcomp14", "wheel"}
+_LEFT_OUT = {
+    "ca-certificates",
+    "packaging",
+    "pip",
+    "python_abi",
+    "setuptools",
+    "tk",
+    "tzdata",
+    "vc",
+    "vcomp14",
+    "wheel",
+}
 
 
 def read() -> dict[str, list[Pin]]:

@@ -11,17 +11,16 @@ import zipfile
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
-import zstandard
-
 from install import bundle
 from install.msi import lock
 
 HERE = Path(__file__).resolve().parent
 # With this file beside it, Python takes no path from the registry, the environment or the user's own site-packages.
+PATH_FILE = f"python{lock.PYTHON.replace('.', '')}._pth"
 _IMPORT_PATH = ["DLLs", "Lib", r"Lib\site-packages", r"Lib\site-packages\win32", r"Lib\site-packages\win32\lib"]
 _OF_PYTHON = re.compile(r"pythonw?\.exe|(Library/bin/)?[^/]+\.dll|DLLs/[^/]+\.pyd|Lib/.+")
 _NOT_OF_PYTHON = re.compile(
-    r"Lib/(test|idlelib|tkinter|turtledemo|lib2to3|ensurepip|venv|distutils|site-packages)/|.*__pycache__"
+    r"Lib/(test|idlelib|tkinter|turtledemo|ensurepip|venv|site-packages)/|.*__pycache__"
     r"|DLLs/(_test|_ctypes_test|_tkinter|xx)|(.*/)?vc(amp|corlib)140"
 )
 # Tests, files for compilers, pywin32's programs and samples, the parts of xlwings that need a paid licence,
@@ -36,8 +35,7 @@ _NOT_OF_LIBRARIES = re.compile(
 def conda_files(package: Path) -> Iterator[tuple[str, bytes]]:
     with zipfile.ZipFile(package) as archive:
         for part in (name for name in archive.namelist() if name.endswith(".tar.zst")):
-            stream = zstandard.ZstdDecompressor().stream_reader(archive.open(part))
-            with stream, tarfile.open(fileobj=stream, mode="r|") as tar:
+            with archive.open(part) as stream, tarfile.open(fileobj=stream, mode="r|zst") as tar:
                 for member in tar:
                     if member.isfile() and (content := tar.extractfile(member)):
                         yield member.name, content.read()
@@ -59,7 +57,7 @@ def add_python(home: Path, pins: list[lock.Pin]) -> None:
                 write(home / "licences" / pin["name"] / PurePosixPath(name).name, content)
             elif _OF_PYTHON.fullmatch(name) and not _NOT_OF_PYTHON.match(name):
                 write(home / "python" / name.removeprefix("Library/bin/"), content)
-    write_lines(home / "python" / f"python{lock.PYTHON.replace('.', '')}._pth", _IMPORT_PATH)
+    write_lines(home / "python" / PATH_FILE, _IMPORT_PATH)
 
 
 def add_wheel(home: Path, wheel: Path) -> None:

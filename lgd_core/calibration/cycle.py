@@ -47,7 +47,8 @@ class Cycle:
     def severity(self, below: Array, fields: Fields) -> Array:
         """How far into a downturn each loan is, from 0 to 1, by whichever of prices and the economy is further."""
         economy = (own.severity(fields.numbers(own.driver)) for own in self.steady)
-        return np.asarray(np.max([below / (self.deepest_fall or 1), *economy], axis=0))
+        depths: list[Array] = [below / (self.deepest_fall or 1), *economy]
+        return np.max(depths, axis=0)
 
     def below_peak(self, loans: pd.DataFrame, prices: HousePrices | None) -> Array:
         """From the index if it covers the loan, or else from the calibration's own history, or else NaN."""
@@ -84,7 +85,7 @@ def _by_quarter(series: Series, regions: Iterable[str]) -> pd.DataFrame:
     )
 
 
-def log_prices(index: Series, regions: Iterable[str] = ()) -> "pd.Series[float]":
+def log_prices(index: Series, regions: Iterable[str] = ()) -> pd.Series:
     """By quarter, a level that follows the regions' mean growth."""
     levels = _by_quarter(index, regions).pivot_table("value", "quarter", "region")
     return levels.apply(np.log).diff().mean(axis=1).fillna(0.0).cumsum()

@@ -86,6 +86,7 @@ def estimated_as_usual(
     if known.any():
         moved = np.column_stack([gaps, gaps * x[:, None]])[known]
         bends = np.maximum(x[known, None] - np.quantile(x[known], np.arange(_KNOTS) / _KNOTS), 0)
-        beta = np.linalg.lstsq(np.column_stack([moved, np.ones(len(moved)), bends]), odds[known], rcond=None)[0]
+        design = np.column_stack([moved, np.ones(len(moved)), bends])
+        beta = np.linalg.lstsq(design, odds[known], rcond=None)[0]
         found[known] = expit(odds[known] - moved @ beta[: moved.shape[1]])
     return found

@@ -25,7 +25,7 @@ class AtDefault:
     fitted: Array
     dltv: Array
     below_peak: Array
-    log_prices: "pd.Series[float] | None"
+    log_prices: pd.Series | None
     """By quarter."""
     rate: float
     """At which a balance grows in default, unless there are cash flows."""
@@ -35,7 +35,8 @@ class AtDefault:
         rows, quarter = pool.cases, pool.losses.quarter
         change = np.full(len(rows), years * math.log1p(self.rate))
         if evidence.worked and (balance := evidence.worked.workouts.balance) is not None:
-            change = np.log(np.maximum(balance[rows, years], 1e-3))
+            owed = np.maximum(balance[rows, years], 1e-3)
+            change = np.log(owed)
         if (prices := self.log_prices) is not None:
             first, last = (np.interp(quarter + 4 * own, prices.index, prices) for own in (0, years))
             change -= last - first
@@ -53,7 +54,10 @@ def elbe_scores(pool: Pool, evidence: Evidence, place: Ints, elbe: Array, centre
         odds = log_odds(cases.after(year, pool, evidence))
         alive = ((age > year * YEAR) | (year == 0)) & ~np.isnan(odds)
         own = [odds[alive & (place == grade)] for grade in range(len(elbe))]
-        pivots, counts = np.array(list(map(_pivot, own, elbe[:, year]))), np.array(list(map(len, own)))
+        pivots, counts = (
+            np.array(list(map(_pivot, own, elbe[:, year], strict=True))),
+            np.array(list(map(len, own)), float),
+        )
         step = np.average(np.nan_to_num(pivots - found[-1]), weights=counts) if counts.any() else 0.0
         found.append(borrowing(pivots, counts, found[-1] + step, pool.settings.min_defaults))
     return expit(np.column_stack(found[1:]))

@@ -149,7 +149,7 @@ def segment_columns(calibration: Calibration) -> list[str]:
     return ["country"] * by_country + ["pool", "property_type"] * by_pool
 
 
-def _keys(loans: pd.DataFrame, name: str, blank: str = "") -> "pd.Series[Any]":
+def _keys(loans: pd.DataFrame, name: str, blank: str = "") -> pd.Series:
     codes, names = factorize(loans.reindex(columns=[name])[name])
     return pd.Series(np.array([*map(level_key, names), level_key(blank)], dtype=object)[codes])
 

@@ -54,11 +54,11 @@ def compare(model: LgdModel, defaults: pd.DataFrame, book: pd.DataFrame) -> list
     return found
 
 
-def _numbers(values: "pd.Series[Any]") -> Array:
+def _numbers(values: pd.Series) -> Array:
     return values.to_numpy(dtype=float, na_value=np.nan)
 
 
-def _categories(name: str, levels: list[str], defaults: "pd.Series[Any] | None", book: "pd.Series[Any]") -> Comparison:
+def _categories(name: str, levels: list[str], defaults: pd.Series | None, book: pd.Series) -> Comparison:
     codes, names = factorize(pd.concat([book.astype(object), *([] if defaults is None else [defaults.astype(object)])]))
     now, then = codes[: len(book)], codes[len(book) :]
     levels = list(dict.fromkeys(levels)) if defaults is None else [names[code] for code in np.unique(then[then >= 0])]

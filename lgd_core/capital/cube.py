@@ -1,7 +1,7 @@
 """The book, summed once into small cells. Every form is a grouping of these."""
 
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +34,7 @@ HKMA_CLASSES = (
     "Small business",
     "Other: individuals",
 )
-Sums: TypeAlias = dict[str, Array]
+type Sums = dict[str, Array]
 
 
 def band_label(start: int, stop: int) -> str:
@@ -82,7 +82,7 @@ class Cube:
         grade: Ints,
         shell: Mask,
         counted: Mask | None = None,
-    ) -> "Cube":
+    ) -> Cube:
         """`off_ead` is the part of the EAD that comes from `undrawn`. Pools and grades count from 0, and −1 is none.
 
         `counted` marks one exposure for each obligor that is to be counted.

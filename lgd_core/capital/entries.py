@@ -120,7 +120,7 @@ class Book:
     def standardised_parts(self) -> Iterator[Entries]:
         return self._in_blocks(Book._standardised_parts)
 
-    def _in_blocks(self, parts: Callable[["Book"], Iterator[Entries]]) -> Iterator[Entries]:
+    def _in_blocks(self, parts: Callable[[Book], Iterator[Entries]]) -> Iterator[Entries]:
         """An exposure's parts depend on no other exposure, so a large book need not hold them all at once."""
         w, g = self.weighted, self.weighted.guaranteed
         for first in range(0, len(w.exposures), _BLOCK):
@@ -170,7 +170,7 @@ class Book:
         lines, counted_off = np.flatnonzero(e.undrawn), (e.drawn == 0) & (e.undrawn > 0)
         for off, rows, share, gross in ((0, slice(None), 1 - undrawn, e.drawn), (1, lines, undrawn, e.undrawn)):
             side = self._undrawn_traits() if off else {}
-            own = {"original": gross[rows], "outflow": (gross * covered)[rows]}
+            own: dict[str, Any] = {"original": gross[rows], "outflow": (gross * covered)[rows]}
             own["obligors"] = (self.counted & (counted_off == off))[rows]
             every = np.arange(len(e))[rows]
             yield Entries(every, _cut(traits | side, rows) | {"off": off}, _shares(amounts, rows, share[rows], **own))

@@ -74,7 +74,7 @@ class Exposures:
             object.__setattr__(self, own.name, whole)
 
     @classmethod
-    def of(cls, asset_class: Any, pd: Any, lgd: Any, ead: Any, **more: Any) -> "Exposures":
+    def of(cls, asset_class: Any, pd: Any, lgd: Any, ead: Any, **more: Any) -> Exposures:
         """Left out, each exposure is fully drawn and is its own obligor."""
         ead = np.atleast_1d(np.asarray(ead, dtype=float))
         given: dict[str, Any] = (
@@ -90,7 +90,7 @@ class Exposures:
     def __len__(self) -> int:
         return len(self.ead)
 
-    def take(self, rows: Any) -> "Exposures":
+    def take(self, rows: Any) -> Exposures:
         return Exposures(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     @property
@@ -125,7 +125,7 @@ class Exposures:
         """Where the regime accepts the bank's own estimate of EAD."""
         return ((self.commitment <= REVOLVING) & ~self.foundation(regime)) | (not regime["own_ccf_revolving_only"])
 
-    def converted(self, regime: Regime) -> "Exposures":
+    def converted(self, regime: Regime) -> Exposures:
         """An own EAD is at least the drawn amount and a share of the standardised conversion of the rest (CRE32.36).
 
         An undrawn amount that may have no own estimate takes the standardised factor.
@@ -152,6 +152,7 @@ class Exposures:
                 np.bincount(self.group, amounts)[self.group[rows]] for amounts in (self.drawn - on_homes, on_homes)
             )
             owed = np.where(other > 0, other, homes)
-            above = np.divide(np.maximum(owed - limit, 0.0), owed, out=np.zeros(len(owed)), where=owed > 0)
+            excess = np.maximum(owed - limit, 0.0)
+            above = np.divide(excess, owed, out=np.zeros(len(owed)), where=owed > 0)
             factor[rows] = low + (high - low) * above
         return factor

@@ -24,7 +24,7 @@ class Substitution:
     loss_rate: Array
 
     @classmethod
-    def none(cls) -> "Substitution":
+    def none(cls) -> Substitution:
         return cls(np.zeros(0, dtype=np.intp), *(np.zeros(0) for _ in fields(cls)[1:]))
 
     @property

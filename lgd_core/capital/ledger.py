@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from lgd_core.domains import Array, Ints, Mask
 
-Selection: TypeAlias = Mapping[str, Sequence[int]]
+type Selection = Mapping[str, Sequence[int]]
 """The values that each trait may have. A trait that is not named may have any."""
 
 
@@ -55,7 +55,7 @@ class Entries:
             found &= self.trait(name) == values[0] if len(values) == 1 else np.isin(self.trait(name), values)
         return found
 
-    def summed(self, by: Iterable[str]) -> "Entries":
+    def summed(self, by: Iterable[str]) -> Entries:
         """One entry for each combination of these traits."""
         names = list(by)
         cell, example = combinations(len(self), (self.traits.get(name, 0) for name in names))

@@ -117,12 +117,16 @@ def flow_steps(
     lgd = np.where(np.isnan(old_lgd), e.lgd, old_lgd)
     elbe = np.where(np.isnan(old_elbe) | ~e.defaulted, e.elbe, old_elbe)
     old = replace(e, pd=pd, lgd=lgd, elbe=elbe, rwa_adjustment=adjustment)
-    same = all(map(np.array_equal, (pd, lgd, adjustment), (e.pd, e.lgd, e.rwa_adjustment))) and np.isnan(old_elbe).all()
+    same = (
+        all(map(np.array_equal, (pd, lgd, adjustment), (e.pd, e.lgd, e.rwa_adjustment), strict=True))
+        and np.isnan(old_elbe).all()
+    )
     today = (after if same else weigh(after.regime, old)).irb_rwa
     opening, ead = before.irb_rwa, before.exposures.ead[was]
     closed, size, quality = 0.0 - opening, today.copy(), np.zeros(len(e))
     closed[was] = 0.0
-    resized = np.divide(opening[was] * e.ead[stays], ead, out=today[stays], where=ead > 0)
+    scaled, resized = opening[was] * e.ead[stays], today[stays]
+    np.divide(scaled, ead, out=resized, where=ead > 0)
     size[stays], quality[stays] = resized - opening[was], today[stays] - resized
     return FlowSteps(closed, size, quality, after.irb_rwa - today)
 

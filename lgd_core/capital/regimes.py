@@ -33,7 +33,7 @@ class Regime:
     def __getitem__(self, parameter: str) -> float:
         return self.values[parameter].number
 
-    def overridden(self, numbers: Mapping[str, float]) -> "Regime":
+    def overridden(self, numbers: Mapping[str, float]) -> Regime:
         for parameter, number in numbers.items():
             if not (domain := PARAMETERS[parameter][1]).holds(number):
                 raise LgdError(domain.complaint(parameter, number))

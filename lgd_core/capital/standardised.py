@@ -8,7 +8,7 @@ from lgd_core.capital.assessment import standardised_weight
 from lgd_core.capital.exposures import Exposures
 from lgd_core.capital.irb import AssetClass
 from lgd_core.capital.regimes import COMMERCIAL_BANDS, COMMITMENTS, PROPERTIES, Regime
-from lgd_core.domains import Array, Ints
+from lgd_core.domains import Array, Ints, Mask
 
 _WELL_PROVIDED = 0.2
 _WHOLE_LOAN_LTV = 0.6
@@ -72,7 +72,7 @@ def standardise(regime: Regime, exposures: Exposures, year: int | None = None) -
     return Standardised(value, np.where(value == 0, 0.0, rate * value), weight, secured, factor, covered)
 
 
-def _on_property(regime: Regime, e: Exposures, rows: Ints, home: Array, obligors: Array, secured: Array) -> Array:
+def _on_property(regime: Regime, e: Exposures, rows: Ints, home: Mask, obligors: Array, secured: Array) -> Array:
     """`obligors` is the weight that each would have with no property."""
     ltv, rented = e.ltv[rows], e.rent_dependent[rows]
     if regime["sa_mortgage_split"]:

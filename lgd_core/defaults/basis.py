@@ -36,17 +36,17 @@ class Basis:
     """The user supplied the LGD, and did not say what it includes."""
 
     @classmethod
-    def of(cls, discounted: bool, with_costs: bool, definition: Definition = "economic") -> "Basis":
+    def of(cls, discounted: bool, with_costs: bool, definition: Definition = "economic") -> Basis:
         return cls(not discounted, discounted and definition == "shortfall", not with_costs)
 
     @classmethod
-    def parse(cls, texts: Iterable[object]) -> "Basis":
+    def parse(cls, texts: Iterable[object]) -> Basis:
         """All that any of these cells admits to. A blank, or wording that is not ours, is unknown."""
         phrases = {part.strip() for text in set(texts) for part in str(text).casefold().split(";")}
         found = {name: phrase in phrases for name, phrase in _PHRASES.items()}
         return cls(**found) | cls(unknown=not phrases or bool(phrases - {_COMPLETE, *_PHRASES.values()}))
 
-    def __or__(self, other: "Basis") -> "Basis":
+    def __or__(self, other: Basis) -> Basis:
         """The basis of a figure that rests on both."""
         return Basis(**{name: getattr(self, name) or getattr(other, name) for name in _PHRASES})
 

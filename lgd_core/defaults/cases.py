@@ -149,7 +149,8 @@ def resolve(
             lgd_required,
         )
     )
-    open_on = np.where(is_open, np.fmin(np.fmin(numbers(table, "open_on")[last], ending.end_day), data_end), np.nan)
+    last_seen = np.fmin(numbers(table, "open_on")[last], ending.end_day)
+    open_on = np.where(is_open, np.fmin(last_seen, data_end), np.nan)
     ending = replace(
         ending,
         outcome=np.where(is_open, Outcome.open, ending.outcome),
@@ -237,8 +238,8 @@ def _course(day: Array, ending: Endings, open_on: Array, used: Mask, settings: L
         dated = age[used & kind & ~is_open & ~np.isnan(age)]
         age[kind & np.isnan(age)] = np.median(dated) if len(dated) else np.inf
     since = np.where(taken, np.maximum(ending.repossession_day - day, 0), np.nan)
-    if (dated := used & ~np.isnan(since)).any():
-        lags = (age - since)[dated & ~is_open & np.isfinite(age)]
+    if (timed := used & ~np.isnan(since)).any():
+        lags = (age - since)[timed & ~is_open & np.isfinite(age)]
         guess = np.maximum(age - (np.median(lags) if len(lags) else 0), 0)
         since = np.where(taken & np.isnan(since), np.where(np.isfinite(age), guess, 0), since)
     elif not (used & is_open & ~taken).any():  # or else no stage can be told at an open case's age, and there is one

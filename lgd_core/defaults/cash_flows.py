@@ -58,7 +58,8 @@ def closing_days(
     ending = endings(table, np.inf, False, False, np.zeros(len(table), dtype=bool))
     last = pd.Series(flows.day).groupby(flows.loan).max().reindex(loan).to_numpy()
     undated = (ending.outcome != Outcome.open) & np.isnan(ending.end_day)
-    close = np.where(undated, np.fmin(np.maximum(np.nan_to_num(last, nan=-np.inf), day), data_end), ending.end_day)
+    latest = np.maximum(np.nan_to_num(last, nan=-np.inf), day)
+    close = np.where(undated, np.fmin(latest, data_end), ending.end_day)
     return np.where(ending.outcome == Outcome.cured, ending.end_day, np.nan), close, ending.outcome == Outcome.cured
 
 

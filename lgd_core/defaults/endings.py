@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -45,7 +44,7 @@ def numbers(table: pd.DataFrame, name: str) -> Array:
     return days(table[name]) if name.endswith(("_date", "_on")) else table[name].to_numpy(dtype=float, na_value=np.nan)
 
 
-def stated_outcomes(values: "pd.Series[Any]") -> tuple[Ints, list[str]]:
+def stated_outcomes(values: pd.Series) -> tuple[Ints, list[str]]:
     """Each row's Outcome or −1, and the words that name none."""
     codes, words = pd.factorize(values)
     found = [_WORDS.get(re.sub(r"[\W_]", "", str(word)).casefold(), -1) for word in words]
@@ -79,7 +78,7 @@ class Endings:
     """NaN where it is open, or the table does not say when it ended."""
     problems: list[RowProblem]
 
-    def take(self, rows: Ints) -> "Endings":
+    def take(self, rows: Ints) -> Endings:
         days = self.repossession_day[rows], self.sale_day[rows]
         return Endings(self.outcome[rows], self.repossessed[rows], *days, self.price[rows], self.end_day[rows], [])
 
@@ -99,7 +98,7 @@ def _open_by_default(table: pd.DataFrame, stated: Ints, from_sales: bool) -> Mas
 
 def last_day(defaults: Array, events: Array) -> float:
     """The latest of these days. One that is decades after the last default only stands for "not yet"."""
-    latest = np.fmax.reduce(defaults, initial=np.nan)
+    latest = float(np.fmax.reduce(defaults, initial=np.nan))
     return float(np.fmax.reduce(events[~(events > latest + _PLACEHOLDER)], initial=latest))
 
 

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from lgd_core.dates import months_later, sort_key
+from lgd_core.dates import DAY, months_later, sort_key
 from lgd_core.defaults import servicing
 from lgd_core.defaults.episodes import Outcome, merge
 from lgd_core.defaults.servicing import Event, ServicingRules, month_of
@@ -256,14 +256,15 @@ class Histories:
         """A loan whose rows just stop ends in the month after the last."""
         final = self._final
         day = np.where(self._vanished & ~self._emptied[final], months_later(self._day[final], 1), self._day[final])
-        day = np.where(self._vanished, np.minimum(day, np.maximum(self._last_day, self._day[final])), day)
+        latest = np.maximum(self._last_day, self._day[final])
+        day = np.where(self._vanished, np.minimum(day, latest), day)
         sale = np.where(self._ending[1] == Event.sold, self._column("sale_date")[final], np.nan)
         return np.where(self._outcome == Outcome.open, np.nan, np.where(np.isnan(sale), day, sale))
 
     @property
     def _last_day(self) -> float:
         return min(
-            float((np.datetime64(self.last_month + 1, "M").astype("datetime64[D]") - 1).astype(int)), self.data_end
+            float((np.datetime64(self.last_month + 1, "M").astype("datetime64[D]") - DAY).astype(int)), self.data_end
         )
 
     @cached_property
@@ -308,7 +309,8 @@ class Histories:
         first_taken = self._earliest(self._taken)[loan]
         taken = (first_taken >= 0) & ~np.isin(outcome, (Outcome.cured, Outcome.repaid))
         dated = self._column("repossession_date")[first_taken]
-        taken_day = np.fmin(np.maximum(np.where(np.isnan(dated), self._day[first_taken], dated), day), end)
+        stated = np.where(np.isnan(dated), self._day[first_taken], dated)
+        taken_day = np.fmin(np.maximum(stated, day), end)
         overdue = servicing.months_overdue(self.rows.take(start), self.rules)
         unseen = (self._latest(self._clear)[start] < 0) & (overdue != 0)
         sold, rows = outcome == Outcome.sold, self.rows["row"].to_numpy()
@@ -370,9 +372,11 @@ class Histories:
             fall = earlier * (1 + accrues * rate / 12) ** since - self.balance
             fall -= np.nan_to_num(self._column("write_off")) + np.nan_to_num(self._column("recoveries"))
             serviced = known & ~self._taken & (self._latest(self._event > Event.repossessed) < 0)
-            paid = np.where(serviced, np.nan_to_num(fall if accrues else np.maximum(fall, 0)), 0)
+            fall = fall if accrues else np.maximum(fall, 0)
+            paid = np.where(serviced, np.nan_to_num(fall), 0)
         other = np.nan_to_num(self._column("write_off")) + np.nan_to_num(self._column("recoveries"))
-        return np.where(repaid, np.where(stops, paid + self.balance, np.fmax(paid, earlier - other)), paid)
+        in_full = np.where(stops, paid + self.balance, np.fmax(paid, earlier - other))
+        return np.where(repaid, in_full, paid)
 
     @cached_property
     def flows(self) -> pd.DataFrame:

@@ -1,12 +1,12 @@
 """The loss on one default that ends in a sale (EBA/GL/2017/16, paragraphs 131 to 146)."""
 
-from typing import Literal, TypeAlias
+from typing import Literal
 
 import numpy as np
 
 from lgd_core.domains import Floats
 
-Definition: TypeAlias = Literal["economic", "shortfall"]
+Definition = Literal["economic", "shortfall"]
 """`economic` discounts what is recovered. `shortfall` discounts what is lost, as Leow (2010) does."""
 
 YEAR = 365.0

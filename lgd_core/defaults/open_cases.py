@@ -49,7 +49,7 @@ class Course:
     began: Array | None = None
     """The day of default. Without it, all years count alike."""
 
-    def where(self, rows: Any) -> "Course":
+    def where(self, rows: Any) -> Course:
         began = None if self.began is None else self.began[rows]
         return Course(self.age[rows], self.open[rows], self.repossessed_at[rows], self.limit, began)
 
@@ -64,7 +64,7 @@ class Course:
         start = min(np.nanmax([ended[-1], *last_seen[self.open]]) - RECENT_DAYS, ended[-FEWEST_RECENT])
         return np.maximum(np.nan_to_num(start - self.began), 0)
 
-    def _stages(self, recent_from: Array | None = None) -> tuple["_Stage", "_Stage"]:
+    def _stages(self, recent_from: Array | None = None) -> tuple[_Stage, _Stage]:
         entry = np.zeros(len(self.age)) if recent_from is None else recent_from
         taken = ~np.isnan(self.repossessed_at)
         since = np.minimum(self.repossessed_at, self.age)
@@ -239,4 +239,4 @@ class _Stage:
     def to_the_slowest(self, weight: Array) -> Array:
         """The weight that open cases still hold goes to the slowest of the others."""
         slowest = self._slowest()
-        return np.where(self.open, 0.0, weight + slowest * weight[self.open].sum() / max(slowest.sum(), 1))
+        return np.where(self.open, 0.0, weight + slowest * weight[self.open].sum() / max(float(slowest.sum()), 1))

@@ -1,7 +1,6 @@
 """What the analyst is told about the way in which a table of defaults was understood."""
 
 import datetime
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +20,7 @@ CURES_PAY_INTEREST = (
 )
 
 
-def on_ids(ids: "pd.Series[Any]", uncured: Mask, undated: Mask | None = None) -> list[str]:
+def on_ids(ids: pd.Series, uncured: Mask, undated: Mask | None = None) -> list[str]:
     """Warnings on the defaults whose id comes again, and that were not cured, or were cured on an unknown day."""
 
     def named(rows: Mask) -> str:
@@ -50,7 +49,7 @@ def on_data_end(data_end: float) -> list[str]:
     return [text] * bool(data_end > days(datetime.date.today()))
 
 
-def on_outcomes(outcomes: "pd.Series[Any]", is_open: Mask, dated: bool) -> list[str]:
+def on_outcomes(outcomes: pd.Series, is_open: Mask, dated: bool) -> list[str]:
     """Warnings on a column of outcomes. `dated` is whether closure dates stand beside it."""
     (stated, unknown), found = stated_outcomes(outcomes), []
     if unknown:

@@ -142,7 +142,8 @@ def work_out(defaults: Defaults, flows: Flows, rules: Rules) -> Workouts:
     cutoff = np.minimum(limit, rules.data_end) if rules.cut_flows else np.full(count, rules.data_end)
     cured = defaults.cure_day[last] <= cutoff
     end = np.where(cured, defaults.cure_day[last], cutoff)
-    lasted = np.where(cured, end, np.fmin(defaults.close_day[last], end)) - start
+    closed = np.fmin(defaults.close_day[last], end)
+    lasted = np.where(cured, end, closed) - start
     decay = -np.log1p(defaults.rate[first]) / YEAR
     steps = math.ceil(rules.max_months / 12) + 1
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lgd_core.dates import DAY
 from lgd_core.domains import Array, Ints
 from lgd_core.downturn.economy import Economy
 from lgd_core.errors import LgdError
@@ -32,7 +33,7 @@ class Macro:
             levels.setdefault("employment", 1 - levels["unemployment"])
         return Economy(self.quarters, levels)
 
-    def until(self, quarter: int) -> "Macro":
+    def until(self, quarter: int) -> Macro:
         kept = self.quarters <= quarter
         own = {country: {name: x[kept] for name, x in series.items()} for country, series in self.by_country.items()}
         return Macro(self.quarters[kept], own)
@@ -62,7 +63,7 @@ def history_end(last: int, today: int, known: int) -> int:
 def quarterly(series: Series, region: str, quarters: Ints) -> Array:
     """The mean of the values in the middle of each month."""
     months = ((quarters - 4 * 1970)[:, None] * 3 + np.arange(3)).ravel().astype("datetime64[M]")
-    values = series.at(months.astype("datetime64[D]") + 14, [region] * len(months) if region else None).values
+    values = series.at(months.astype("datetime64[D]") + 14 * DAY, [region] * len(months) if region else None).values
     known = np.isfinite(values).reshape(-1, 3).sum(axis=1)
     return np.nan_to_num(values).reshape(-1, 3).sum(axis=1) / np.where(known, known, np.nan)
 

@@ -28,7 +28,7 @@ class Factors:
     def lgd(self) -> float:
         return self.product + self.costs + self.cure_losses + self.surplus
 
-    def stressed(self, cure: float, collateral: float, obligor: float) -> "Factors":
+    def stressed(self, cure: float, collateral: float, obligor: float) -> Factors:
         """Each factor falls by this share of itself. Costs follow the share that does not cure, and cure losses the rest."""
         fewer = self.cure * (1 - cure)
         more = (1 - fewer) / (1 - self.cure) if self.cure < 1 else 1.0

@@ -127,7 +127,7 @@ class Economy:
             raise FitError("It needs a downturn, and the macro table shows none. Give a longer history.")
         return window
 
-    def between(self, first: int, last: int) -> "Economy":
+    def between(self, first: int, last: int) -> Economy:
         own = (self.quarters >= first) & (self.quarters <= last)
         return Economy(self.quarters[own], {name: levels[own] for name, levels in self.levels.items()})
 

@@ -129,6 +129,7 @@ def fit_frye(
     covariance[:-1, :-1] += slope**2 / len(factor)
     covariance[-1, -1] += slope**2 / (2 * len(factor))
     slope_variance, own_variance = covariance[-1, -1], 2 * own * own / size
+    variances = np.abs(np.diag(covariance)[:-1])
     return Frye(
         p,
         slope / sigma,
@@ -137,7 +138,7 @@ def fit_frye(
         p_error,
         math.sqrt(own**2 * slope_variance + slope**2 / 4 * own_variance) / sigma**3,
         math.sqrt(slope**2 * slope_variance + own_variance / 4) / sigma,
-        np.where(seen, np.sqrt(np.abs(np.diag(covariance)[:-1])), np.nan),
+        np.where(seen, np.sqrt(variances), np.nan),
         pd,
         factor,
         covariance,

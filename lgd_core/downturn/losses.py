@@ -45,7 +45,7 @@ class Losses:
     def __len__(self) -> int:
         return len(self.lgd)
 
-    def where(self, rows: Mask) -> "Losses":
+    def where(self, rows: Mask) -> Losses:
         return Losses(self.quarter[rows], self.lgd[rows], self.exposure[rows], self.cured[rows])
 
     def _by(self, label: Ints) -> Periods:

@@ -25,7 +25,8 @@ def observed_impact(losses: Losses, window: Window, max_lag: int, min_defaults: 
     """Approach 1: the window's defaults, at the lag with the highest mean LGD. The data must span half of the window."""
 
     def covered(lag: int) -> bool:
-        span = min(window.last + lag, losses.quarter.max()) - max(window.first + lag, losses.quarter.min()) + 1
+        first, last = int(losses.quarter.min()), int(losses.quarter.max())
+        span = min(window.last + lag, last) - max(window.first + lag, first) + 1
         return bool(span / 4 >= window.years / 2)
 
     found = [
@@ -67,7 +68,7 @@ def closed_error(lgd: Array, closed: Mask, sample: Mask) -> float:
     Cases that close first are mostly cures and vary too little, so the variance is at least that of all closed cases.
     """
     variances = [lgd[rows].var(ddof=1) for rows in (closed & sample, closed) if rows.sum() > 1]
-    return float(np.sqrt(max(variances, default=WIDEST) / max((closed & sample).sum(), 1)))
+    return float(np.sqrt(max(variances, default=WIDEST) / max(int((closed & sample).sum()), 1)))
 
 
 @dataclass(frozen=True)

@@ -70,7 +70,7 @@ class Cases:
     """Its months in default beyond `elapsed`. The model's months then fall so much later in the calendar."""
 
     @classmethod
-    def of(cls, parts: Mapping[str, Predictor], rules: Rules, fields: Fields, linear: Mapping[str, Array]) -> "Cases":
+    def of(cls, parts: Mapping[str, Predictor], rules: Rules, fields: Fields, linear: Mapping[str, Array]) -> Cases:
         if fields.prices is None:
             raise LgdError("A competing-risks model follows house prices month by month, so it needs the index.")
         sale, months = Sale.of(rules, fields, linear), horizon(parts)
@@ -130,7 +130,7 @@ class Cases:
         """The column of `index` from which each loan's months are counted."""
         return self.month + self.overdue
 
-    def hazards_only(self) -> "Cases":
+    def hazards_only(self) -> Cases:
         """With the cases that are open at the last month left open, as the data has them."""
         return replace(self, rules=replace(self.rules, unresolved_repossessed=0.0))
 

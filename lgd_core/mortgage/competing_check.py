@@ -50,7 +50,7 @@ def check_hazards(model: LgdModel, observed: Histories) -> HazardCheck:
     year, cohorts = (start + observed.index.first) // 12 + 1970, []
     for cohort, own in [("All", year > 0), *((str(y), year == y) for y in np.unique(year))]:
         seen, fitted = (
-            aalen_johansen(months[own].astype(float), cause[own], at, 2),
+            aalen_johansen(months[own].astype(float), cause[own], at.astype(float), 2),
             np.nanmean(predicted[:, own], axis=1),
         )
         shares = {f"{name}_observed": seen[n] for n, name in enumerate(CAUSES)}

@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from lgd_core.dates import DAY
 from lgd_core.domains import Array, Ints, Mask
 from lgd_core.errors import FitError
 from lgd_core.labels import labelled
@@ -25,7 +25,7 @@ _CODE = re.compile(r"-?(9{2,}[78]?|8{3,}|7{3,})(\.9+)?|9\.9{2,}|-[1-9]")
 _CHANCE = 0.05
 
 
-def date_form(name: str, values: "pd.Series[Any]", default_day: Array) -> str:
+def date_form(name: str, values: pd.Series, default_day: Array) -> str:
     """The way in which this column seems to hold dates, or ""."""
     known = values.dropna()
     if not pd.api.types.is_numeric_dtype(values):
@@ -67,7 +67,7 @@ def _days(x: Array, whole: bool) -> bool:
 
 def _one_day_of_the_month(x: Array) -> bool:
     days = _SAS_EPOCH + x.astype("timedelta64[D]")
-    return any(len(np.unique(own - own.astype("datetime64[M]"))) == 1 for own in (days, days + 1))
+    return any(len(np.unique(own - own.astype("datetime64[M]"))) == 1 for own in (days, days + DAY))
 
 
 def suspected_codes(x: Array) -> dict[float, int]:

@@ -131,7 +131,7 @@ class Fields:
                 f"The model needs {name}. Add that column to the loans, or {' and '.join(lacking)} to work it out from."
             )
 
-    def column(self, name: str) -> "pd.Series[Any]":
+    def column(self, name: str) -> pd.Series:
         if name in self.loans and name not in _POSITIVE:
             self.read.add(name)
             return self.loans[name].reset_index(drop=True)

@@ -39,7 +39,7 @@ class Fit:
     """The same model before a macro variable joined it."""
     settings: FitSettings = field(default_factory=FitSettings)
     """With the shape that was chosen."""
-    tested: "Fit | None" = None
+    tested: Fit | None = None
     """For a final fit to all loans: the fit before it, which left the test loans out. Test figures come from that one."""
 
     @property

@@ -34,7 +34,7 @@ class Outcomes:
     from_sales: bool
     """Whether the event is a repossession. If not, it is any loss."""
 
-    def at(self, rows: Any) -> "Outcomes":
+    def at(self, rows: Any) -> Outcomes:
         return Outcomes(self.lgd[rows], self.event[rows], self.haircut[rows], self.from_sales)
 
 
@@ -45,7 +45,7 @@ class Leak:
     reason: str
 
 
-def alone(values: "pd.Series[Any]", outcomes: Outcomes) -> str:
+def alone(values: pd.Series, outcomes: Outcomes) -> str:
     """Why this column is a likely leak, or "". It is judged by the means of its categories or quantile groups."""
     groups = _groups(values, 40)
     if not outcomes.from_sales and (rest := _beside_a_safe_category(values, groups, outcomes.lgd)) is not None:
@@ -57,7 +57,7 @@ def alone(values: "pd.Series[Any]", outcomes: Outcomes) -> str:
     return ""
 
 
-def _beside_a_safe_category(values: "pd.Series[Any]", groups: Ints, lgd: Array) -> Mask | None:
+def _beside_a_safe_category(values: pd.Series, groups: Ints, lgd: Array) -> Mask | None:
     """The other rows, if just one category never loses, as cash cover does, and it is not named like an ending."""
     if pd.api.types.is_numeric_dtype(values):
         return None
@@ -67,7 +67,7 @@ def _beside_a_safe_category(values: "pd.Series[Any]", groups: Ints, lgd: Array) 
     return groups != safe[0] if len(safe) == 1 and not _AN_ENDING.search(names[safe[0]].casefold()) else None
 
 
-def _groups(values: "pd.Series[Any]", most: int) -> Ints:
+def _groups(values: pd.Series, most: int) -> Ints:
     """Categories or quantile groups. Blanks are group 0."""
     if not pd.api.types.is_numeric_dtype(values):
         return factorize(values)[0] + 1
@@ -190,7 +190,8 @@ def _with_one_product(x: Array, d: Array, y: Array, suspect: Mask, needed: float
     # Honest drivers can explain much of y once they are divided by d, so the product must do far better than they do.
     needed = max(needed, 1 - missed.var() / y.var() / 2)
     for pair in zip(*np.unravel_index(np.argsort(-promise, axis=None)[:3], promise.shape), strict=True):
-        with_it = np.column_stack([plain, above[:, pair[0]] * z[:, pair[1]]])
+        both = above[:, pair[0]] * z[:, pair[1]]
+        with_it = np.column_stack([plain, both])
         share, used = _fewest(with_it, y, np.append(suspect, [False, True]), needed)
         if len(suspect) + 1 in used and suspect[list(pair)].any():
             return share, sorted({*(i for i in used if i < len(suspect)), *map(int, pair)})

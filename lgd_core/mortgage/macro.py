@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from lgd_core.dates import DAY, MONTH
 from lgd_core.domains import Array
 from lgd_core.series import Series
 
@@ -28,7 +29,7 @@ class MacroVariable:
     """Year-on-year growth in percentage points, in place of the level."""
 
     @classmethod
-    def parse(cls, name: str) -> "MacroVariable | None":
+    def parse(cls, name: str) -> MacroVariable | None:
         found = _NAME.fullmatch(name)
         if not found:
             return None
@@ -50,7 +51,7 @@ class MacroVariable:
         month = day.astype("datetime64[M]")
 
         def at(shift: int) -> Array:
-            moved = (month + shift).astype("datetime64[D]") + np.minimum(day - month, np.timedelta64(27, "D"))
+            moved = (month + shift * MONTH).astype("datetime64[D]") + np.minimum(day - month, 27 * DAY)
             return series.at(moved if shift else day, regions).values
 
         return 100 * (at(self.shift) / at(self.shift - 12) - 1) if self.growth else at(self.shift)

@@ -28,11 +28,11 @@ class Monthly:
     """NaN where the index has no value."""
 
     @classmethod
-    def of(cls, series: Series) -> "Monthly":
+    def of(cls, series: Series) -> Monthly:
         first, last = int(month_number(series.first_day.min())), int(month_number(series.last_day.max()))
         return cls(series.regions, first, np.empty((max(len(series.regions), 1), last - first + 1))).holding(series)
 
-    def holding(self, series: Series) -> "Monthly":
+    def holding(self, series: Series) -> Monthly:
         """The same regions and months, with another series' values."""
         return replace(self, levels=series.at(*self._cells()).values.reshape(self.levels.shape))
 
@@ -49,7 +49,7 @@ class Monthly:
     def dates(self) -> Any:
         return np.arange(self.first, self.end).astype("datetime64[M]").astype("datetime64[D]")
 
-    def extended(self, end: int, yearly_growth: Any) -> "Monthly":
+    def extended(self, end: int, yearly_growth: Any) -> Monthly:
         """Each region goes on from its own last value, at this rate, up to the month before `end`."""
         levels = np.pad(self.levels, ((0, 0), (0, max(end - self.end, 0))), constant_values=np.nan)
         last = levels.shape[1] - 1 - np.argmax(~np.isnan(levels[:, ::-1]), axis=1)
@@ -63,7 +63,7 @@ class Monthly:
         """Year on year, in percentage points."""
         return 100 * (self.levels / np.pad(self.levels, ((0, 0), (12, 0)), constant_values=np.nan)[:, :-12] - 1)
 
-    def rows(self, regions: "pd.Series[Any] | None", count: int) -> Ints:
+    def rows(self, regions: pd.Series | None, count: int) -> Ints:
         """Each loan's row. A region that the index lacks gets row 0, and has been reported by the time this is used."""
         if regions is None or len(self.regions) < 2:
             return np.zeros(count, dtype=np.intp)

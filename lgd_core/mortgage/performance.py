@@ -215,7 +215,7 @@ def _means(groups: Array, weights: Array, **series: Array) -> pd.DataFrame:
     return means.assign(loans=table.groupby(group).size())
 
 
-def effect(fit: Fit, driver: str, points: int = 11) -> "pd.Series[float]":
+def effect(fit: Fit, driver: str, points: int = 11) -> pd.Series:
     """The mean predicted LGD if every loan had one value of this driver, on a spread of the training loans."""
     fields = fit.sample.fields
     train = np.flatnonzero(fit.train)

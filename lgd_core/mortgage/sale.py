@@ -27,7 +27,7 @@ class Sale:
     floor_price: bool
 
     @classmethod
-    def of(cls, rules: Rules, fields: Fields, linear: Mapping[str, Array]) -> "Sale":
+    def of(cls, rules: Rules, fields: Fields, linear: Mapping[str, Array]) -> Sale:
         fields.require("dltv")
         dltv = fields.numbers("dltv")
         haircut, sd = np.maximum(linear["haircut"], 0.0), np.maximum(linear["spread"], rules.min_spread)
@@ -42,7 +42,7 @@ class Sale:
             claim += rules.cost_fixed / fields.numbers("balance_at_default")
         return cls(dltv, haircut, sd, claim, dltv * claim / (1 - rules.cost_of_price), rules.floor_price)
 
-    def after(self, years: Floats, rate: Floats, definition: Definition = "economic") -> "Sale":
+    def after(self, years: Floats, rate: Floats, definition: Definition = "economic") -> Sale:
         """The same sale so many years on, in today's money. The costs are paid with it, and the balance is owed now."""
         v = discount(rate, years)
         if definition == "shortfall":
@@ -67,7 +67,8 @@ class Sale:
         mean, chance = np.zeros((2, len(self.dltv)))
         for point in points:
             price = self.haircut + self.sd * point
-            gap = np.maximum(self.break_even - (np.maximum(price, 0) if self.floor_price else price), 0)
+            price = np.maximum(price, 0) if self.floor_price else price
+            gap: Array = np.maximum(self.break_even - price, 0)
             mean += gap
             chance += gap > 0
         return self.claim * mean / self.break_even / len(points), chance / len(points)

@@ -23,7 +23,7 @@ class Frame:
     start: int
 
     @classmethod
-    def of(cls, history: Monthly, start: int, horizon_months: int, yearly_growth: float = 0.0) -> "Frame":
+    def of(cls, history: Monthly, start: int, horizon_months: int, yearly_growth: float = 0.0) -> Frame:
         """The baseline is the history, carried on until the last default of the longest scenario has ended."""
         end = max(history.end, start + _LONGEST_SCENARIO) + horizon_months + _LONGEST_SCENARIO
         return cls(history, history.extended(end, yearly_growth), start)
@@ -117,9 +117,9 @@ def follow(index: Monthly, path: Series, start: int | None = None, base_level: f
             row[given[0] : given[-1] + 1] = np.exp(
                 np.interp(np.arange(given[0], given[-1] + 1), given, np.log(row[given]))
             )
-    changes = np.diff(
-        np.log(np.column_stack([np.full(len(levels), base_level) if base_level else levels[:, 0], levels])), axis=1
-    )
+    opening = np.full(len(levels), base_level) if base_level else levels[:, 0]
+    logs = np.log(np.column_stack([opening, levels]))
+    changes = np.diff(logs, axis=1)
     # A region with no path gets NaN from here on, and so its loans get an error and not the baseline.
     if start is None and not base_level and changes.shape[1] > 1:  # the base month keeps the growth that it had
         return with_growth(index, own.first + 1, changes[:, 1:])

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -61,12 +60,12 @@ class Pool:
     """The values of each driver that count as blanks. `data` has blanks in their place."""
     warnings: tuple[str, ...] = ()
 
-    def joined(self, name: str, values: Array, parts: Sequence[str]) -> "Pool":
+    def joined(self, name: str, values: Array, parts: Sequence[str]) -> Pool:
         """With one more driver, forced into these parts and kept out of the others."""
         rules = (DriverRule(name, "exclude"), *(DriverRule(name, "force", part=part) for part in parts))
         return replace(self, data=self.data.assign(**{name: values}), rules=(*self.rules, *rules))
 
-    def without_many_levels(self) -> "Pool":
+    def without_many_levels(self) -> Pool:
         """Without the categories that a linear model shrinks."""
         many = set_apart(self.candidates("all"), self.data, MOST_CATEGORIES)[1]
         return replace(self, data=self.data.drop(columns=[own.candidate.name for own in many]))
@@ -206,7 +205,7 @@ def barred(name: str, rules: Sequence[DriverRule]) -> str:
     return ""
 
 
-def _objection(name: str, values: "pd.Series[Any]", asked: bool, as_category: bool) -> Decision | None:
+def _objection(name: str, values: pd.Series, asked: bool, as_category: bool) -> Decision | None:
     if pd.api.types.is_datetime64_any_dtype(values) or "date" in name.split("_"):
         return Decision(name, False, "A date. Turn it into a duration that is known at default.")
     if as_category or not pd.api.types.is_numeric_dtype(values):

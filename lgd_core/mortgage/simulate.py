@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from lgd_core.dates import MONTH
+
 REGIONS = ("North", "Midlands", "South", "Capital")
 PROPERTY_TYPES = ("Terraced", "Semi-detached", "Detached", "Flat")
 
@@ -53,8 +55,9 @@ def simulate_loans(count: int, index: pd.DataFrame, seed: int = 1, truth: Truth 
     kind = rng.choice(len(PROPERTY_TYPES), count, p=[0.36, 0.28, 0.16, 0.20])
     # Months since January 2000. Defaults cluster in the downturn.
     default = np.where(rng.random(count) < 0.35, rng.integers(102, 156, count), rng.integers(60, 264, count))
-    start = default - np.minimum(6 + rng.gamma(2.2, 20, count).astype(int), default)
-    origination_date, default_date = (np.datetime64("2000-01") + months for months in (start, default))
+    age = 6 + rng.gamma(2.2, 20, count).astype(int)
+    start = default - np.minimum(age, default)
+    origination_date, default_date = (np.datetime64("2000-01") + months * MONTH for months in (start, default))
     years = (default_date.astype("datetime64[D]") - origination_date.astype("datetime64[D]")).astype(int) / 365.25
 
     value = np.round(rng.lognormal(11.7, 0.35, count) * level[region, start // 3] / 100 * (1 + 0.2 * region), -2)
@@ -68,12 +71,12 @@ def simulate_loans(count: int, index: pd.DataFrame, seed: int = 1, truth: Truth 
     mean = truth.haircut_intercept + truth.haircut_ltv * lent / value + truth.haircut_years * years
     mean += np.take(truth.haircut_type, kind) + np.take(truth.haircut_region, region)
     haircut = np.maximum(rng.normal(mean, truth.spread_intercept + truth.spread_years * years), 0.01)
-    resolved = default_date + rng.integers(3, 22, count)
+    resolved = default_date + rng.integers(3, 22, count) * MONTH
 
     def dates(months: np.ndarray, where: np.ndarray | bool = True) -> np.ndarray:
-        return np.where(where, months, np.datetime64("NaT")).astype("datetime64[s]")
+        return np.where(where, months, np.datetime64("NaT", "M")).astype("datetime64[s]")
 
-    sale = resolved + rng.integers(3, 12, count)
+    sale = resolved + rng.integers(3, 12, count) * MONTH
     return pd.DataFrame(
         {
             "loan_id": [f"SIM-{i:06d}" for i in range(1, count + 1)],

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from lgd_core.dates import MONTH
 from lgd_core.mortgage.simulate import REGIONS, simulate_loans
 
 
@@ -52,7 +53,9 @@ def simulate_histories(
     )
 
     def dates(months: np.ndarray, where: np.ndarray) -> np.ndarray:
-        return np.where(where, np.datetime64("2000-01") + months, np.datetime64("NaT")).astype("datetime64[s]")
+        return np.where(where, np.datetime64("2000-01") + months * MONTH, np.datetime64("NaT", "M")).astype(
+            "datetime64[s]"
+        )
 
     return loans.assign(
         repossessed=(cause == 1) * 1.0,

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from lgd_core.dates import DAY, MONTH
 from lgd_core.mortgage.simulate import PROPERTY_TYPES, REGIONS
 
 _FIRST, _LAST = 191, 311  # months since January 2000
@@ -36,7 +37,7 @@ def simulate_months(count: int, index: pd.DataFrame, seed: int = 1) -> tuple[pd.
         price = np.round(worth * rng.normal(0.72, 0.12, count), -2)
         rows = {
             "loan_id": ids,
-            "date": (np.datetime64("2000-02") + month).astype("datetime64[s]") - np.timedelta64(1, "D"),
+            "date": (np.datetime64("2000-02") + month * MONTH).astype("datetime64[s]") - DAY,
             "balance": balance.round(2),
             "months_in_arrears": arrears,
             "payment": payment.round(2),
@@ -50,7 +51,7 @@ def simulate_months(count: int, index: pd.DataFrame, seed: int = 1) -> tuple[pd.
     loans = pd.DataFrame(
         {
             "loan_id": ids,
-            "origination_date": (np.datetime64("2000-01") + start).astype("datetime64[s]"),
+            "origination_date": (np.datetime64("2000-01") + start * MONTH).astype("datetime64[s]"),
             "region": np.take(REGIONS, region),
             "property_type": rng.choice(PROPERTY_TYPES, count),
             "value_at_origination": value,

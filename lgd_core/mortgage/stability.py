@@ -81,7 +81,7 @@ def _estimate(estimator: Estimator, x: Array, start: Array) -> Estimate | None:
         return None
     try:
         return estimator.fit(x, start)
-    except (FitError, np.linalg.LinAlgError):
+    except FitError, np.linalg.LinAlgError:
         return None
 
 

@@ -20,7 +20,7 @@ class SlowCases:
     """Their share that ended in a repossession."""
 
     @classmethod
-    def of(cls, months: Ints, repossessed: Mask, last_month: int) -> "SlowCases":
+    def of(cls, months: Ints, repossessed: Mask, last_month: int) -> SlowCases:
         """Of the cases that ended: the slowest tenth and at least 50, or all that ended after `last_month` if more."""
         wanted = min(max(math.ceil(_SLOWEST * len(months)), _FEWEST), len(months))
         first = min(int(np.sort(months)[-wanted]), last_month + 1)

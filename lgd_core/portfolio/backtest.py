@@ -24,7 +24,8 @@ class Alternative:
     correlation: float = 0.25
 
     def book(self, tested: Book) -> Book:
-        return replace(tested, pd=np.maximum(np.minimum(tested.pd + self.extra_pd, 0.9999), tested.pd))
+        raised = np.minimum(tested.pd + self.extra_pd, 0.9999)
+        return replace(tested, pd=np.maximum(raised, tested.pd))
 
     def terms(self, tested: Terms) -> Terms:
         return replace(tested, vol=tested.vol + self.extra_vol)
@@ -43,7 +44,7 @@ class Barriers:
     rejection: float
 
     @classmethod
-    def of(cls, tested: Array, alternative: Array, accept: float = 0.05, reject: float = 0.05) -> "Barriers":
+    def of(cls, tested: Array, alternative: Array, accept: float = 0.05, reject: float = 0.05) -> Barriers:
         """The alternative's losses fall below the first with probability `accept`, and the tested model's above the second with `reject`."""
         return cls(value_at_risk(alternative, accept), value_at_risk(tested, 1 - reject))
 

@@ -49,13 +49,13 @@ class Correlations:
             )
 
     @classmethod
-    def uniform(cls, classes: Sequence[str], within: float, between: float | None = None) -> "Correlations":
+    def uniform(cls, classes: Sequence[str], within: float, between: float | None = None) -> Correlations:
         matrix = np.full((len(classes), len(classes)), float(within if between is None else between))
         np.fill_diagonal(matrix, within)
         return cls(tuple(classes), matrix)
 
     @classmethod
-    def of_factors(cls, classes: Sequence[str], loadings: Array, factor_correlations: Array) -> "Correlations":
+    def of_factors(cls, classes: Sequence[str], loadings: Array, factor_correlations: Array) -> Correlations:
         """Eq. 4.49."""
         return cls(tuple(classes), np.outer(loadings, loadings) * factor_correlations)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lgd_core.dates import DAY, MONTH
 from lgd_core.domains import Array, Floats, Ints, Mask, Positive, Real, Years, formula
 from lgd_core.portfolio.first_passage import coupon_times
 
@@ -25,7 +26,7 @@ class Quotes:
     coupon: Array
     price: Array
 
-    def take(self, rows: Mask) -> "Quotes":
+    def take(self, rows: Mask) -> Quotes:
         return Quotes(*(getattr(self, field.name)[rows] for field in fields(self)))
 
 
@@ -54,8 +55,8 @@ def years_left(date: ArrayLike, maturity: ArrayLike) -> np.ndarray:
     month = end.astype("datetime64[M]")
 
     def anniversary(back: np.ndarray) -> np.ndarray:
-        own = month - 12 * back
-        return np.minimum(own.astype("datetime64[D]") + (end - month), (own + 1).astype("datetime64[D]") - 1)
+        own = month - 12 * back * MONTH
+        return np.minimum(own.astype("datetime64[D]") + (end - month), (own + MONTH).astype("datetime64[D]") - DAY)
 
     whole = (month - now.astype("datetime64[M]")).astype(int) // 12
     whole -= anniversary(whole) <= now

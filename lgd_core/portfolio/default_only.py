@@ -41,7 +41,7 @@ class Pools:
     other_share: Array
 
     @classmethod
-    def of(cls, book: Book, rows: Mask) -> "Pools":
+    def of(cls, book: Book, rows: Mask) -> Pools:
         ead, pd, loss = book.ead[rows], book.pd[rows], (book.ead * book.lgd)[rows]
         threshold = np.clip(ndtri(pd), -9, 9)
         for width in _BANDS:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeVar, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from lgd_core.simulation import Tail, in_threads, stream, tail, tail_mean, value
 _BLOCK_CELLS = 1 << 15
 _TOGETHER = 6
 """Blocks in one piece of work. On a single block NumPy's calls are so short that threads mostly wait for each other."""
-T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -109,7 +108,7 @@ def _sums(draw: Draw, axis: int) -> Array:
     return np.array([default, 0 * default if draw.other is None else draw.other.sum(axis=axis, dtype=float)])
 
 
-def _drawn(model: Model, run: Run, work: Callable[[Draw, Ints], T], wanted: Mask | None = None) -> Iterator[T]:
+def _drawn[T](model: Model, run: Run, work: Callable[[Draw, Ints], T], wanted: Mask | None = None) -> Iterator[T]:
     """Call `work` on draws, with the numbers of their scenarios. Blocks with no `wanted` scenario are left out."""
     size = _block(model)
     blocks = np.unique((np.arange(run.scenarios) if wanted is None else np.flatnonzero(wanted)) // size).tolist()

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Literal, TypeAlias, get_args
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from lgd_core.portfolio.issuers import (
     successive,
 )
 
-Method: TypeAlias = Literal["issuer_returns", "kalman", "kalman_engel"]
+Method = Literal["issuer_returns", "kalman", "kalman_engel"]
 FEWEST_DATES = 26
 _JUMP = 5
 

@@ -4,7 +4,7 @@ Values are per unit of face, and x is ln(assets / face).
 """
 
 import math
-from typing import Annotated, NamedTuple, TypeAlias
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr
@@ -14,8 +14,8 @@ from lgd_core.portfolio.search import nodes, root
 
 VOLATILITY = Domain(0, 3, above=True, fraction=True)
 MATURITY = Domain(0, 100, above=True)
-Volatility: TypeAlias = Annotated[Floats, VOLATILITY]
-Maturity: TypeAlias = Annotated[Floats, MATURITY]
+Volatility = Annotated[Floats, VOLATILITY]
+Maturity = Annotated[Floats, MATURITY]
 RISKLESS = 1e4
 """An x from which no drift or volatility in the domains reaches default."""
 

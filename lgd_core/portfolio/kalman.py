@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from lgd_core.portfolio.curves import Curves, bond_yield, cash_flows
 from lgd_core.portfolio.first_passage import legs
 from lgd_core.portfolio.search import maximise, root
 
-Tuning: TypeAlias = Literal["textbook", "engel"]
+Tuning = Literal["textbook", "engel"]
 MATURITIES = np.array([1.0, 3.0, 5.0, 10.0])
 LOWEST_VOL, HIGHEST_VOL = 0.02, 0.8
 _FIRST_NOISE = 1e-4 * np.eye(4)
@@ -33,7 +33,7 @@ class Spreads:
     recovery: float
 
     @classmethod
-    def of(cls, own: Curves, riskless: Curves, rate: float, recovery: float) -> "Spreads":
+    def of(cls, own: Curves, riskless: Curves, rate: float, recovery: float) -> Spreads:
         years = np.arange(1.0, 11)
         discount = np.exp(-(rate + own.rates(own.days, years) - riskless.rates(own.days, years)) * years)
         return cls(own.days, ((1 - discount) / discount.cumsum(axis=1))[:, MATURITIES.astype(int) - 1], rate, recovery)

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -16,8 +16,8 @@ from lgd_core.portfolio import first_passage as loan
 from lgd_core.portfolio.correlations import Correlations
 from lgd_core.portfolio.distribution import Book, Draw, own_risk
 
-Definition: TypeAlias = Literal["expected", "initial", "riskless"]
-Streams: TypeAlias = Sequence[np.random.Generator]
+Definition = Literal["expected", "initial", "riskless"]
+type Streams = Sequence[np.random.Generator]
 _GRID = 4096
 _MOST_CURVES = 2000
 

@@ -26,10 +26,10 @@ def simulate_bonds(
     `noise` is the standard deviation of an error in each company bond's yield. A seed's assets do not depend on it.
     """
     rng = np.random.default_rng(seed)
-    step, day = 7 / 365, 7.0 * np.arange(weeks)[:, None]
+    step, day = 7 / 365, 7.0 * np.arange(weeks)
 
     def quotes(count: int, first: int, shortest: float) -> Quotes:
-        days, bond = (v.ravel() for v in np.broadcast_arrays(day, np.arange(count)))
+        days, bond = np.repeat(day, count), np.tile(np.arange(count), weeks)
         years = (np.round(np.linspace(shortest, 12, count) * 365 + 7 * weeks / 2)[bond] + 7 * (weeks // 2) - days) / 365
         return Quotes(days, first + bond, first + bond, years, np.full(len(days), 0.05), np.empty(len(days)))
 

@@ -41,7 +41,7 @@ class LoanBook:
     """The put's V: the collateral over the loan, or the expected recovery rate."""
 
     @staticmethod
-    def of(pd: Array, ead: Array, usual: str = "mortgage", **given: Any) -> "LoanBook":
+    def of(pd: Array, ead: Array, usual: str = "mortgage", **given: Any) -> LoanBook:
         """`given` has any other field but cover. A secured loan with no baseline and no asset class takes `usual`."""
         lgd, elbe, ltv, recovery = (
             np.full(len(pd), given.pop(name, np.nan), float) for name in ("lgd", "elbe", "ltv", "recovery_rate")

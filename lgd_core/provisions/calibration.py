@@ -25,7 +25,7 @@ class History:
     levels: Array
 
     @classmethod
-    def of(cls, name: str, days: Array, levels: Array) -> "History":
+    def of(cls, name: str, days: Array, levels: Array) -> History:
         """Each month's last level. `days` count from 1970, and a NaN level is a gap."""
         known = np.flatnonzero(~np.isnan(levels))
         known = known[np.argsort(days[known], kind="stable")]
@@ -38,11 +38,11 @@ class History:
         last = np.diff(months, append=months[-1:] + 1) > 0
         return cls(name, months[last], levels[known][last])
 
-    def within(self, months: Ints) -> "History":
+    def within(self, months: Ints) -> History:
         kept = np.isin(self.months, months)
         return History(self.name, self.months[kept], self.levels[kept])
 
-    def changes(self, what: str) -> "Changes":
+    def changes(self, what: str) -> Changes:
         """The log changes over the most usual step. A change across a gap is left out."""
         steps = np.diff(self.months)
         step = int(np.bincount(steps).argmax()) if len(steps) else 1

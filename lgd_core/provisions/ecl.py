@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from itertools import chain
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -100,11 +100,11 @@ class Loans:
         refuse(performing & ~(YEARS.holds(self.years) & (self.years > 0)), "years must be above 0 in stages 1 and 2.")
         refuse(performing & ~INTEREST.holds(self.rate), f"rate must be {INTEREST}.")
 
-    def take(self, rows: Any) -> "Loans":
+    def take(self, rows: Any) -> Loans:
         return Loans(*(getattr(self, field.name)[rows] for field in fields(self)))
 
 
-LgdPath: TypeAlias = Callable[[Ints, Array, Floats, float], Array]
+type LgdPath = Callable[[Ints, Array, Floats, float], Array]
 """The LGD of these rows, from the share of the balance left, the level of house prices and the LGD multiplier."""
 
 
@@ -135,8 +135,8 @@ class OnLaterSale:
     """If not, the prices are those of the default, unless the outlook gives a wait."""
 
 
-Lgd: TypeAlias = LgdPath | OnLaterSale
-_Severity: TypeAlias = Callable[[Ints, Array, Scenario, Floats, int], tuple[Floats, Array]]
+type Lgd = LgdPath | OnLaterSale
+type _Severity = Callable[[Ints, Array, Scenario, Floats, int], tuple[Floats, Array]]
 """The house prices at the sale and the LGD, from the rows, their balance left, the scenario, and the default's time and year."""
 
 
@@ -202,7 +202,12 @@ def _balance(years: Array, force: Array, repayment: Ints) -> Callable[[Floats, A
     """`balance_left` for some of these loans, with what does not depend on the time worked out once."""
     force = np.where((repayment == LINEAR) | (abs(force) < 1e-14), 1e-14, force)  # an annuity's limit is linear
     years, bullet, today = np.asarray(years), np.asarray(repayment == BULLET), np.expm1(-force * years)
-    return lambda elapsed, own: np.where(bullet[own], 1.0, np.expm1(force[own] * (elapsed - years[own])) / today[own])
+
+    def left(elapsed: Floats, own: Any) -> Array:
+        then = np.expm1(force[own] * (elapsed - years[own]))
+        return np.where(bullet[own], 1.0, then / today[own])
+
+    return left
 
 
 @dataclass(frozen=True)

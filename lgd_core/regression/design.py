@@ -8,7 +8,7 @@ and a blank counts as the median.
 import math
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -48,7 +48,7 @@ class Block:
         own = [i for term, i in zip(self.terms, self.own, strict=True) if term.shape is Shape.blank]
         return own[0] if own and self.columns.shape[1] > 1 else None
 
-    def without_blank_column(self) -> "Block":
+    def without_blank_column(self) -> Block:
         """For blanks whose effect another driver's terms already give. That column is always the last."""
         note = "no effect of its own, since another driver's terms cover the same loans"
         return replace(
@@ -69,7 +69,7 @@ class Block:
         return float(values[-1] - (values[0] if len(values) > 1 else 0)) if values else 0.0
 
 
-def encode(candidate: Candidate, values: "pd.Series[Any]", min_group: int) -> Block:
+def encode(candidate: Candidate, values: pd.Series, min_group: int) -> Block:
     """The driver's block. It has no columns if the driver does not vary enough."""
     if candidate.bins == "each" or not pd.api.types.is_numeric_dtype(values):
         return _levels(candidate, values, min_group)
@@ -119,7 +119,7 @@ def _indicators(
     )
 
 
-def _levels(candidate: Candidate, values: "pd.Series[Any]", min_group: int) -> Block:
+def _levels(candidate: Candidate, values: pd.Series, min_group: int) -> Block:
     codes, names = factorize(values)
     if not names:
         return _linear(candidate, np.full(len(codes), np.nan), min_group)

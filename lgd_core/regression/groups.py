@@ -5,7 +5,6 @@ the predictor, from sums by level, so hundreds of levels cost no more than a few
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -31,7 +30,7 @@ class Groups:
     """That the levels differ by chance alone."""
 
     @classmethod
-    def of(cls, candidate: Candidate, values: "pd.Series[Any]", more_than: int) -> "Groups | None":
+    def of(cls, candidate: Candidate, values: pd.Series, more_than: int) -> Groups | None:
         """None for a driver that is no category, or has no more than so many levels."""
         if candidate.bins != "each" and pd.api.types.is_numeric_dtype(values):
             return None

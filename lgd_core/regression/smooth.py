@@ -45,7 +45,7 @@ class _Smooth:
     pieces: int = 0
 
 
-def _smooth(candidate: Candidate, values: "pd.Series[float]", min_group: int, step: Sequence[float] = ()) -> _Smooth:
+def _smooth(candidate: Candidate, values: pd.Series, min_group: int, step: Sequence[float] = ()) -> _Smooth:
     """`step` has the two values between which the effect jumps. That piece has a penalty of its own."""
     block = encode(candidate, values, min_group)
     width = block.columns.shape[1]

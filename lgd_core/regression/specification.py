@@ -19,7 +19,7 @@ class Specification:
     x: Array
 
     @classmethod
-    def of(cls, regression: Regression, data: pd.DataFrame) -> "Specification":
+    def of(cls, regression: Regression, data: pd.DataFrame) -> Specification:
         own = tuple(c for c in regression.coefficients if not np.isnan(c.standard_error))
         blanks = {c.term.driver: c for c in regression.coefficients if c.term.shape is Shape.blank}
         columns = [_column(c.term, blanks.get(c.term.driver), data) for c in own]

@@ -27,7 +27,7 @@ class Curve:
         return sum(ramps, np.interp(x, self.knots, self.heights))
 
 
-def find_step(values: "pd.Series[float]", curve: Curve, score: Array, weight: Array) -> tuple[float, ...]:
+def find_step(values: pd.Series, curve: Curve, score: Array, weight: Array) -> tuple[float, ...]:
     """The neighbouring values between which one jump fits clearly better than the rise over one or two pieces."""
     x, knots = np.asarray(values.to_numpy(dtype=float, na_value=np.nan), dtype=np.float64), curve.knots
     # Ratios that differ only in their last digits are one value. A piece between them would have a slope that no cell can hold.

@@ -122,7 +122,7 @@ def level_key(level: Any) -> str:
     return "".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
-def factorize(values: "pd.Series[Any]") -> tuple[Ints, list[str]]:
+def factorize(values: pd.Series) -> tuple[Ints, list[str]]:
     """Codes, −1 for a blank, and the first spelling of each category."""
     codes, spellings = pd.factorize(values)
     names: dict[str, tuple[int, str]] = {}
@@ -203,7 +203,7 @@ class Predictor:
         lines = [term for term in self.drivers[driver] if term.shape is Shape.linear]
         return min((t.lower for t in lines), default=-math.inf), max((t.upper for t in lines), default=math.inf)
 
-    def held(self, data: pd.DataFrame) -> "Predictor":
+    def held(self, data: pd.DataFrame) -> Predictor:
         """With each driver held within the range that it has in these rows."""
         lines, data = {term.driver for term in self.terms if term.shape is Shape.linear}, self.tied(data)
         seen = {driver: (float(data[driver].min()), float(data[driver].max())) for driver in lines}
@@ -228,7 +228,7 @@ class Predictor:
             data = term.tied(data)
         return data
 
-    def shifted(self, by: float, why: str) -> "Predictor":
+    def shifted(self, by: float, why: str) -> Predictor:
         """With its intercept moved. `why` completes the note "includes 0.1, which …"."""
         note = f"includes {by:+.6f}, which {why}"
         terms = (
@@ -237,7 +237,7 @@ class Predictor:
         )
         return Predictor(tuple(terms))
 
-    def with_codes(self, codes: Mapping[str, tuple[float, ...]]) -> "Predictor":
+    def with_codes(self, codes: Mapping[str, tuple[float, ...]]) -> Predictor:
         """With these values of each driver counted as blanks."""
         terms: list[Term] = []
         for term in self.terms:
@@ -290,7 +290,7 @@ def _check_driver(driver: str, terms: list[Term]) -> None:
         raise LgdError(f"the bins of {driver} overlap or leave a gap")
 
 
-def _effect(terms: list[Term], column: "pd.Series[Any]") -> Effect:
+def _effect(terms: list[Term], column: pd.Series) -> Effect:
     special = {term.shape: term.coefficient for term in terms}
     levels = {level_key(term.level): term.coefficient for term in terms if term.shape is Shape.level}
     if levels:

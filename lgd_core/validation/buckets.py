@@ -32,7 +32,7 @@ class Buckets:
     grades: Array | None = None
 
     @classmethod
-    def of(cls, estimated: Array, scheme: str = "auto") -> "Buckets":
+    def of(cls, estimated: Array, scheme: str = "auto") -> Buckets:
         if scheme == "ecb":
             return cls()
         grades = np.unique(estimated.round(_DIGITS))
@@ -177,4 +177,7 @@ def stability(start: Array, end: Array, scheme: str = "auto") -> list[Shift]:
     buckets, first, second = bucket_counts(start, end, scheme)
     terms = psi_terms(first, second, empty=0.5)
     whole = Shift("Portfolio", len(start), len(end), 1.0, 1.0, float(terms.sum()))
-    return [whole, *map(Shift, buckets.labels, first, second, first / len(start), second / len(end), terms)]
+    return [
+        whole,
+        *map(Shift, buckets.labels, first, second, first / len(start), second / len(end), terms, strict=True),
+    ]

@@ -85,12 +85,12 @@ class Groups:
     labels: Sequence[str | int]
 
     @classmethod
-    def by_bucket(cls, estimated: Array, scheme: str = "auto") -> "Groups":
+    def by_bucket(cls, estimated: Array, scheme: str = "auto") -> Groups:
         buckets = Buckets.of(estimated, scheme)
         return cls(buckets.of_estimates(estimated), buckets.labels)
 
     @classmethod
-    def by_band(cls, estimated: Array, bands: int = 10) -> "Groups":
+    def by_band(cls, estimated: Array, bands: int = 10) -> Groups:
         present, band = np.unique(equal_count_bands(estimated, bands), return_inverse=True)
         ends = ((estimated[rows].min(), estimated[rows].max()) for rows in members(band, len(present)))
         return cls(band, [f"{percent(round(low, 3))} to {percent(round(high, 3))}" for low, high in ends])

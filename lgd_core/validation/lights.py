@@ -30,7 +30,7 @@ class Limits:
     domain: Domain = SHARE
     basis: str = "Convention"
 
-    def at(self, amber: float, red: float) -> "Limits":
+    def at(self, amber: float, red: float) -> Limits:
         """The same light with a bank's own thresholds."""
         if self._passes(amber, red):
             raise LgdError(

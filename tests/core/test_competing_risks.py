@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from statsmodels.duration.hazard_regression import PHReg
 
+from lgd_core.dates import MONTH
 from lgd_core.errors import FitError
 from lgd_core.mortgage import scenarios
 from lgd_core.mortgage.competing_fit import HazardSettings, fit_hazards, histories
@@ -73,8 +74,8 @@ def test_the_collapsed_fit_matches_statsmodels_on_loan_months(index, prices):
     )
     long = pd.DataFrame({"id": np.repeat(loans.index, observed.months)})
     long["stop"] = long.groupby("id").cumcount() + 1
-    month = loans.default_date.to_numpy().astype("datetime64[M]")[long.id] + long.stop.to_numpy()
-    now, before = (prices.index.at(month - lag, loans.region[long.id]).values for lag in (0, 12))
+    month = loans.default_date.to_numpy().astype("datetime64[M]")[long.id] + long.stop.to_numpy() * MONTH
+    now, before = (prices.index.at(month - lag * MONTH, loans.region[long.id]).values for lag in (0, 12))
     long = long.assign(
         start=long.stop - 0.5,
         high=(observed.sample.fields.numbers("dltv") > 0.9)[long.id] * 1.0,
@@ -285,7 +286,9 @@ def test_a_macro_series_with_no_clear_effect_is_warned_of(index, prices):
     """With a flat index, the true growth is the only sign of the cycle that the fit has."""
     loans, months = simulate_histories(2500, index, seed=3), np.arange("2000-01", "2026-01", dtype="datetime64[M]")
     flat = HousePrices(Series.build(index.date, 100 + 0.01 * np.sin(np.arange(len(index))), index.region))
-    now, before = (prices.index.at(months - lag, np.full(len(months), index.region[0])).values for lag in (0, 12))
+    now, before = (
+        prices.index.at(months - lag * MONTH, np.full(len(months), index.region[0])).values for lag in (0, 12)
+    )
     macro = {
         "cycle": Series.build(months, np.nan_to_num(now / before - 1)),
         "noise": Series.build(months, np.sin(np.arange(len(months)) * 2.1)),

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
+from lgd_core.dates import MONTH
 from lgd_core.errors import FitError, LgdError
 from lgd_core.provisions import OTHER_LOANS, ecl, unsecured_provision
 from lgd_core.provisions.calibration import History, calibrate
@@ -42,7 +43,7 @@ def test_with_nothing_to_recover_the_put_is_the_discounted_loss():
 
 def histories(months, seed):
     z = np.random.default_rng(seed).multivariate_normal([0, 0], [[1, -0.4], [-0.4, 1]], months)
-    days = (np.datetime64("1900-01") + np.arange(months)).astype("datetime64[D]").astype(float)
+    days = (np.datetime64("1900-01") + np.arange(months) * MONTH).astype("datetime64[D]").astype(float)
     return days, *np.exp(np.cumsum(z * [0.11, 0.22] / math.sqrt(12), axis=0)).T
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from openpyxl.utils import range_to_tuple
 
+from lgd_core.dates import DAY
 from tests.support import get, lgd, lgd_json, run_job, write_csv
 from xladdin import jobs
 from xladdin.cells import InputError
@@ -78,7 +79,7 @@ def losses():
     rng, count = np.random.default_rng(1), 900
     return pd.DataFrame(
         {
-            "default_date": np.datetime64("2010-01-01") + rng.integers(0, 3650, count),
+            "default_date": np.datetime64("2010-01-01") + rng.integers(0, 3650, count) * DAY,
             "ead": 100.0,
             "lgd": rng.beta(1, 3, count) * (rng.random(count) < 0.6),
             "Segment": [f"Pool {number % 30:02}" for number in range(count)],

@@ -12,7 +12,7 @@ from xladdin.hosts.excel import build, names
 
 PREPARED = Path(os.environ.get("LGD_WINE_HOME") or Path.home() / ".cache" / "lgd-excel" / "wine")
 HOME = "Crédit & Risk"
-PYTHON = r"C:\Python311"
+PYTHON = r"C:\Python"
 LIBRARIES = [rf"{PYTHON}\Lib\site-packages{inner}" for inner in ("", r"\win32", r"\win32\lib")]
 
 
@@ -80,7 +80,7 @@ class Desktop:
 
     def keep_a_python(self):
         """Make an ordinary Python from the installed one. Install.cmd and the small installers borrow its libraries."""
-        python = self.drive / "Python311"
+        python = self.drive / "Python"
         shutil.copytree(self.home / "python", python, copy_function=os.link, ignore=shutil.ignore_patterns("*._pth"))
         (archive,) = lock.fetch([pin for pin in lock.read()["python"] if pin["name"] == "python"])
         for name, content in payload.conda_files(archive):
@@ -100,7 +100,7 @@ class Desktop:
         home = folder / "home"
         payload.add_commands(home)
         payload.write(home / "python" / folder.name / "own.txt", b"")
-        for path in (self.drive / "Python311").glob("*.*"):
+        for path in (self.drive / "Python").glob("*.*"):
             os.link(path, home / "python" / path.name)
-        payload.write_lines(home / "python" / "python311._pth", [rf"{PYTHON}\DLLs", rf"{PYTHON}\Lib", *LIBRARIES])
+        payload.write_lines(home / "python" / payload.PATH_FILE, [rf"{PYTHON}\DLLs", rf"{PYTHON}\Lib", *LIBRARIES])
         return package.pack(home, build.build(), version, scope, folder)

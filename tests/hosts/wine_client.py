@@ -148,7 +148,7 @@ ctypes.windll.kernel32.TerminateProcess(handle, 1)
 ctypes.windll.kernel32.WaitForSingleObject(handle, 10_000)
 try:
     found["after death"] = call("LGD_CSO", 0.5, 0, 0)
-except (OSError, pythoncom.com_error):  # as LgdSend does
+except OSError, pythoncom.com_error:  # as LgdSend does
     server.activate(-1)
     server = windows.ComServer(windows.setting("folder"), task["restart"])
     found["after death"] = call("LGD_CSO", 0.5, 0, 0)

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from lgd_core.dates import DAY
 from lgd_core.downturn import METHODS
 from tests.support import lgd, lgd_json, one, real_data, rows_of, run_job, write_csv
 from xladdin import CellError, call, jobs
@@ -32,7 +33,7 @@ def demo():
 
 def realised(years, seed=0, **more):
     rng, count = np.random.default_rng(seed), 80 * len(years)
-    days = np.datetime64(f"{years[0]}-01-01") + rng.integers(0, 365 * len(years), count)
+    days = np.datetime64(f"{years[0]}-01-01") + rng.integers(0, 365 * len(years), count) * DAY
     return pd.DataFrame({"default_date": days, "ead": 100.0, "lgd": rng.beta(1, 3, count), **more})
 
 

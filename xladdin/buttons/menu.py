@@ -10,7 +10,7 @@ class Button:
     tip: str
     icon: str = ""
     """One of Office's own images."""
-    items: tuple["Button", ...] = ()
+    items: tuple[Button, ...] = ()
     in_calc: bool = True
 
 

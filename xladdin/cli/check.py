@@ -55,7 +55,7 @@ def _for_book(path: Path) -> click.Command:
     return click.Command(path.name, callback=callback, params=[out, _JSON], help="The Check inputs button.")
 
 
-def _for_job(ctx: click.Context, job: "Job") -> click.Command:
+def _for_job(ctx: click.Context, job: Job) -> click.Command:
     def callback(
         assignments: list[str], mapping: list[str], encoding: str | None, out: Path | None, as_json: bool, **rest: Any
     ) -> None:
@@ -86,7 +86,7 @@ def _for_job(ctx: click.Context, job: "Job") -> click.Command:
     return click.Command(job.name, callback=callback, params=options, help=job.purpose)
 
 
-def _show(found: "Checked", as_json: bool) -> None:
+def _show(found: Checked, as_json: bool) -> None:
     header, *rows = found.columns.rows()
     if as_json:
         columns = [dict(zip(header, row, strict=True)) for row in rows]
@@ -99,7 +99,7 @@ def _show(found: "Checked", as_json: bool) -> None:
         ]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         for line in lines:
-            click.echo("  ".join(map(str.ljust, line, widths)).rstrip())
+            click.echo("  ".join(map(str.ljust, line, widths, strict=True)).rstrip())
         click.echo(found.headline)
     for text in (*(f"Warning: {own}" for own in found.warnings), *(f"Error: {own}" for own in found.errors)):
         say(text)

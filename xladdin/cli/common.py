@@ -55,7 +55,7 @@ def say(text: str) -> None:
     click.echo(text, err=True)
 
 
-def show(report: "Report", as_json: bool = False) -> None:
+def show(report: Report, as_json: bool = False) -> None:
     progress.clear()
     for warning in dict.fromkeys(report.warnings):
         say(f"Warning: {warning}")

@@ -87,7 +87,7 @@ def rerun(folder: Path, period: datetime.datetime, as_json: bool) -> None:
         click.echo(f"Every step of {outcome.period} gives the same figures as it did.")
 
 
-def _show(outcome: "Outcome", as_json: bool, **more: Any) -> None:
+def _show(outcome: Outcome, as_json: bool, **more: Any) -> None:
     progress.clear()
     if as_json:
         click.echo(json.dumps(asdict(outcome) | more, indent=1))

@@ -34,7 +34,7 @@ def run() -> None:
     """
 
 
-def _command(job: "Job") -> click.Command:
+def _command(job: Job) -> click.Command:
     from xladdin.cells import shown
     from xladdin.engine.settings import lines
 
@@ -85,7 +85,7 @@ def _command(job: "Job") -> click.Command:
 
 
 def _run(
-    job: "Job",
+    job: Job,
     files: dict[str, str | None],
     assignments: list[str],
     mapping: list[str],

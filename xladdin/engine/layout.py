@@ -130,13 +130,13 @@ class Result:
         pairs = (own.axis_of for own in self.columns if own.axis_of)
         return (*given.values(), *(given[x if given[y].filled.any() else y] for x, y in pairs))
 
-    def extended(self, names: Iterable[str]) -> "Result":
+    def extended(self, names: Iterable[str]) -> Result:
         """With further columns, whose headers are their names."""
         return replace(
             self, columns=(*self.columns, *(Col(name, name, width=max(13, len(name) + 2)) for name in names))
         )
 
-    def fitted_to(self, width: int) -> "Result":
+    def fitted_to(self, width: int) -> Result:
         """The table as a workbook holds it whose range has this many columns."""
         earlier = tuple(column for column in self.columns if not column.added)
         return replace(self, columns=earlier) if width == len(earlier) else self

@@ -2,12 +2,10 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
-
-T = TypeVar("T")
+from typing import Any
 
 
-def meanwhile(work: Callable[..., T], *arguments: Any) -> Callable[[], T]:
+def meanwhile[T](work: Callable[..., T], *arguments: Any) -> Callable[[], T]:
     """Start it now. What comes back waits for its result, or raises its error.
 
     The work must leave the report and the host alone, so that messages keep their order.

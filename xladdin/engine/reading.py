@@ -150,6 +150,6 @@ def _regions(request: Request) -> list[str]:
     options = replace(options, mapping={name: title for name, title in options.mapping.items() if name == "region"})
     try:
         frame = read_table(request.grids[first.name], fields, options).frame
-    except (InputError, KeyError):
+    except InputError, KeyError:
         return []
     return frame["region"].dropna().unique().tolist() if "region" in frame else []

@@ -306,7 +306,7 @@ class Report:
         self.tables[_RUN_LOG.name] = Grid.of([*earlier, row], "").columns[: len(row)]
         return self.tables[_RUN_LOG.name]
 
-    def finish(self) -> "Report":
+    def finish(self) -> Report:
         """Add the messages. A result that the job left out is written empty, which clears the last run's."""
         results, warnings, notes = self.request.job.results, dict.fromkeys(self.warnings), dict.fromkeys(self.notes)
         self.fill(
@@ -335,7 +335,7 @@ def _digest(frame: pd.DataFrame) -> bytes:
             numbers = values.to_numpy(dtype=float) + 0.0
             if not np.isfinite(numbers).all():
                 np.nan_to_num(numbers, copy=False, nan=-1e300)
-            exponent = np.frexp(numbers, numbers)[1]
+            exponent = np.frexp(numbers, out=(numbers, np.empty(len(numbers), np.intc)))[1]
             numbers *= 2**36
             digest.update(np.rint(numbers, numbers).data)
             digest.update(exponent.data)

@@ -51,7 +51,7 @@ class Request:
         given: Mapping[str, Grid | None],
         overrides: Iterable[tuple[str, Any, str]] = (),
         **more: Any,
-    ) -> "Request":
+    ) -> Request:
         """`overrides` are a name, a value and its place. A name such as map.lgd or map.hpi.date maps a column."""
         for name, grid in given.items():
             if grid is not None and Link.on(grid):
@@ -116,7 +116,7 @@ class Request:
         sources: Mapping[str, Source],
         overrides: Iterable[tuple[str, Any, str]] = (),
         **more: Any,
-    ) -> "Request":
+    ) -> Request:
         """These inputs are linked, and come from their files in place of any cells that are given for them."""
         unopened = {name: source for name, source in sources.items() if source.unopened}
         more.setdefault("encoding", next((own.encoding for own in unopened.values() if own.encoding), None))

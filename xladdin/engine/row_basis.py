@@ -27,24 +27,24 @@ class RowBasis:
     bases: tuple[Basis, ...]
 
     @classmethod
-    def uniform(cls, source: str, basis: Basis, count: int) -> "RowBasis":
+    def uniform(cls, source: str, basis: Basis, count: int) -> RowBasis:
         return cls(source, np.zeros(count, dtype=np.intp), (basis,))
 
     @classmethod
-    def read(cls, source: str, table: Table) -> "RowBasis":
+    def read(cls, source: str, table: Table) -> RowBasis:
         """From the table's lgd_basis column. Each distinct text is parsed once."""
         labels = Reading(table).labels(LGD_BASIS.name)
         parsed = [*(Basis.parse([text]) for text in labels.names), SUPPLIED]
         bases = tuple(dict.fromkeys(parsed))
         return cls(source, np.array([bases.index(basis) for basis in parsed])[labels.codes], bases)
 
-    def take(self, rows: Any) -> "RowBasis":
+    def take(self, rows: Any) -> RowBasis:
         return replace(self, codes=self.codes[rows])
 
     def labels(self) -> Labels:
         return Labels(self.codes, [basis.text for basis in self.bases])
 
-    def unless(self, rows: Mask, other: "RowBasis") -> Labels:
+    def unless(self, rows: Mask, other: RowBasis) -> Labels:
         """The texts, with the other's in these rows."""
         codes = np.where(rows, len(self.bases) + other.codes, self.codes)
         return Labels(codes, [*self.labels().names, *other.labels().names]).merged()

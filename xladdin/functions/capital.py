@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -17,28 +17,28 @@ from xladdin.functions.declare import Example, cell_function
 
 _NAMES = tuple(capital.REGIMES)
 _BELOW_ELBE = "lgd is below elbe, which would leave this defaulted exposure with no capital. Give its LGD in default, which is at least its ELBE."
-Pd: TypeAlias = Annotated[Floats, Number("One-year probability of default. 1 marks a defaulted exposure.", SHARE)]
-Lgd: TypeAlias = Annotated[Floats, Number("Loss given default.", LOSS_RATE)]
-Ead: TypeAlias = Annotated[Floats, Number("Exposure at default.", NON_NEGATIVE)]
-Drawn: TypeAlias = Annotated[Floats, Number("The amount drawn.", NON_NEGATIVE)]
-Undrawn: TypeAlias = Annotated[Floats, Number("The part of the limit that is not drawn.", NON_NEGATIVE)]
-Class: TypeAlias = Annotated[Any, Choice("The IRB asset class.", tuple(capital.AssetClass.__members__))]
-RegimeName: TypeAlias = Annotated[
+Pd = Annotated[Floats, Number("One-year probability of default. 1 marks a defaulted exposure.", SHARE)]
+Lgd = Annotated[Floats, Number("Loss given default.", LOSS_RATE)]
+Ead = Annotated[Floats, Number("Exposure at default.", NON_NEGATIVE)]
+Drawn = Annotated[Floats, Number("The amount drawn.", NON_NEGATIVE)]
+Undrawn = Annotated[Floats, Number("The part of the limit that is not drawn.", NON_NEGATIVE)]
+Class = Annotated[Any, Choice("The IRB asset class.", tuple(capital.AssetClass.__members__))]
+RegimeName = Annotated[
     Any,
     Choice(
         "Whose floors and scaling apply. Left out, there are none. LGD_REGIME shows which values are unconfirmed.",
         _NAMES,
     ),
 ]
-Elbe: TypeAlias = Annotated[
+Elbe = Annotated[
     Floats,
     Number(
         "Best estimate of the loss on a defaulted exposure. A regime requires it; without one it defaults to the LGD. One above the LGD is an error in a risk weight.",
         LOSS_RATE,
     ),
 ]
-Maturity: TypeAlias = Annotated[Floats, Number("Corporates only: years, held between 1 and 5.", YEARS)]
-Turnover: TypeAlias = Annotated[
+Maturity = Annotated[Floats, Number("Corporates only: years, held between 1 and 5.", YEARS)]
+Turnover = Annotated[
     Floats,
     Number(
         "Corporates only: yearly sales in millions. An SME has a lower correlation. Above a regime's large_turnover, the supervisory LGD replaces lgd and elbe.",

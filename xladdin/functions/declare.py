@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
 from xladdin.cells import Rows, shown
 from xladdin.functions.arguments import Argument
@@ -65,10 +65,9 @@ class Function:
 
 
 FUNCTIONS: dict[str, Function] = {}
-F = TypeVar("F", bound=Callable[..., Any])
 
 
-def cell_function(name: str, example: Example) -> Callable[[F], F]:
+def cell_function[F: Callable[..., Any]](name: str, example: Example) -> Callable[[F], F]:
     """Annotate each parameter with its `Argument`. The docstring's first paragraph is the function wizard's help.
 
     A function annotated to return Rows gives a table, and one that returns str gives one text. Their single-value arguments must be single cells.

@@ -88,7 +88,7 @@ def frye(
     if len(set(map(len, given.values()))) > 1:
         sizes = " and ".join(f"{name} has {len(values)}" for name, values in given.items())
         raise InputError(f"The ranges must have the same number of cells, but {sizes}.")
-    used = ~np.isnan(list(given.values())).all(axis=0)
+    used = ~np.isnan(np.stack(list(given.values()))).all(axis=0)
     for name, values in given.items():
         blank = np.isnan(values) & used & ((default_counts != 0) | (name != "mean_recoveries"))
         if blank.any() or not used.any():

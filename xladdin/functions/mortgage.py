@@ -1,6 +1,6 @@
 """Mortgage LGD: the closed form, and fitting and scoring from ranges."""
 
-from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 
@@ -13,8 +13,8 @@ from xladdin.functions.declare import Example, cell_function
 if TYPE_CHECKING:
     from xladdin.tables.grid import Grid
 
-Range: TypeAlias = "Grid"
-OptionalRange: TypeAlias = "Grid | None"
+type Range = Grid
+type OptionalRange = Grid | None
 _INDEX = Cells("A house price index, with its headers: dates, levels, and regions if there are several.")
 _SETTINGS = Cells("Two columns: the name of a setting of the model template, and its value.")
 _OUTPUTS = (

@@ -1,7 +1,7 @@
 """Portfolio loss distributions, first-passage loans and backtests."""
 
 import math
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -15,19 +15,17 @@ from xladdin.functions.declare import Example, cell_function
 
 _DEFAULTS = Number("The number of defaults.", Domain(0, 1e9), integer=True)
 _OBLIGORS = Number("The number of obligors at the start of the year.", Domain(1, 1e9), integer=True)
-Defaults: TypeAlias = Annotated[Floats, _DEFAULTS]
-Obligors: TypeAlias = Annotated[Floats, _OBLIGORS]
-Pd: TypeAlias = Annotated[Floats, Number("One-year probability of default.", SHARE)]
-Rho: TypeAlias = Annotated[Floats, Number("Asset correlation of two obligors, below 1.", SHARE)]
-Confidence: TypeAlias = Annotated[Floats, Number("Confidence level, such as 0.995.", SHARE)]
-Assets: TypeAlias = Annotated[
-    Floats, Number("The borrower's assets over the loan's face, as LGD_ASSET_VALUE gives it.", POSITIVE)
-]
-Drift: TypeAlias = Annotated[Floats, Number("Real-world drift of the assets, continuously compounded.", RATE)]
-Vol: TypeAlias = Annotated[Floats, Number("Yearly volatility of the assets.", VOLATILITY)]
-Riskless: TypeAlias = Annotated[Floats, Number("Riskless rate, continuously compounded.", RATE)]
-Recovery: TypeAlias = Annotated[Floats, Number("The share of the face that is paid at default.", SHARE)]
-Losses: TypeAlias = Annotated[Array, Vector(Number("One loss for each scenario. A gain is negative."))]
+Defaults = Annotated[Floats, _DEFAULTS]
+Obligors = Annotated[Floats, _OBLIGORS]
+Pd = Annotated[Floats, Number("One-year probability of default.", SHARE)]
+Rho = Annotated[Floats, Number("Asset correlation of two obligors, below 1.", SHARE)]
+Confidence = Annotated[Floats, Number("Confidence level, such as 0.995.", SHARE)]
+Assets = Annotated[Floats, Number("The borrower's assets over the loan's face, as LGD_ASSET_VALUE gives it.", POSITIVE)]
+Drift = Annotated[Floats, Number("Real-world drift of the assets, continuously compounded.", RATE)]
+Vol = Annotated[Floats, Number("Yearly volatility of the assets.", VOLATILITY)]
+Riskless = Annotated[Floats, Number("Riskless rate, continuously compounded.", RATE)]
+Recovery = Annotated[Floats, Number("The share of the face that is paid at default.", SHARE)]
+Losses = Annotated[Array, Vector(Number("One loss for each scenario. A gain is negative."))]
 _TEN = [[float(loss)] for loss in range(1, 11)]
 
 

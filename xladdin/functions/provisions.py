@@ -1,7 +1,7 @@
 """Provisions: the HKMA collateral put, and IFRS 9 expected credit loss."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 
@@ -14,24 +14,24 @@ from xladdin.functions.declare import Example, cell_function
 if TYPE_CHECKING:
     from xladdin.tables.grid import Grid
 
-Range: TypeAlias = "Grid"
-OptionalRange: TypeAlias = "Grid | None"
-HorizonPd: TypeAlias = Annotated[Floats, Number("Probability of default over the horizon.", SHARE)]
-PdVol: TypeAlias = Annotated[Floats, Number("Yearly volatility of the PD.", RATIO)]
-RiskFree: TypeAlias = Annotated[Floats, Number("Risk-free rate, compounded continuously.", RATE)]
-Horizon: TypeAlias = Annotated[Floats, Number("Years.", YEARS)]
-Pd: TypeAlias = Annotated[Floats, Number("One-year probability of default.", SHARE)]
-Lgd: TypeAlias = Annotated[
+type Range = Grid
+type OptionalRange = Grid | None
+HorizonPd = Annotated[Floats, Number("Probability of default over the horizon.", SHARE)]
+PdVol = Annotated[Floats, Number("Yearly volatility of the PD.", RATIO)]
+RiskFree = Annotated[Floats, Number("Risk-free rate, compounded continuously.", RATE)]
+Horizon = Annotated[Floats, Number("Years.", YEARS)]
+Pd = Annotated[Floats, Number("One-year probability of default.", SHARE)]
+Lgd = Annotated[
     Floats, Number("Loss given default, discounted to the default, with no downturn or margin in it.", LOSS_RATE)
 ]
-Ead: TypeAlias = Annotated[Floats, Number("Today's exposure.", NON_NEGATIVE)]
-Stage: TypeAlias = Annotated[
+Ead = Annotated[Floats, Number("Today's exposure.", NON_NEGATIVE)]
+Stage = Annotated[
     Floats, Number("1 for twelve months of defaults, 2 for the whole life, 3 for a loan in default.", ecl.STAGE, True)
 ]
-Term: TypeAlias = Annotated[Floats, Number("The remaining term, in years.", YEARS)]
-Interest: TypeAlias = Annotated[Floats, Number("Effective interest rate, compounded yearly.", ecl.INTEREST)]
-Repayment: TypeAlias = Annotated[Any, Choice("How the balance falls. A bullet is repaid at the end.", ecl.REPAYMENTS)]
-Scenarios: TypeAlias = Annotated[
+Term = Annotated[Floats, Number("The remaining term, in years.", YEARS)]
+Interest = Annotated[Floats, Number("Effective interest rate, compounded yearly.", ecl.INTEREST)]
+Repayment = Annotated[Any, Choice("How the balance falls. A bullet is repaid at the end.", ecl.REPAYMENTS)]
+Scenarios = Annotated[
     OptionalRange,
     Cells("A table like the provisions template's Scenarios sheet, with the header row. Left out, nothing changes."),
 ]
@@ -137,7 +137,7 @@ def _outlook(scenarios: OptionalRange) -> ecl.Outlook:
 
 def _loans(repayment: Any, *numbers: Floats) -> tuple[ecl.Loans, list[Array]]:
     """`numbers` are pd, ead, stage, years and rate, and then any others, which come back at the same length."""
-    codes = np.array([ecl.REPAYMENTS.index(name) for name in np.atleast_1d(repayment)])
+    codes: Floats = np.array([ecl.REPAYMENTS.index(name) for name in np.atleast_1d(repayment)])
     codes, pd, ead, stage, years, rate, *others = np.broadcast_arrays(codes, *numbers)
     return ecl.Loans(pd, ead, stage, years, rate, codes), others
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 
@@ -18,7 +18,8 @@ from xladdin.functions.declare import Example, cell_function
 if TYPE_CHECKING:
     from xladdin.tables.grid import Grid
 
-Range: TypeAlias = "Grid"
+type Range = Grid
+type OptionalRange = Grid | None
 _LGD = Domain(-1, 3, fraction=True)
 _MOST_BUCKETS = 50
 
@@ -52,19 +53,19 @@ class Counts(Cells):
 
 
 _COUNT = Number("", Domain(0, 1e12), integer=True)
-Estimated: TypeAlias = Annotated[Array, Vector(Number("Each loan's estimated LGD.", _LGD))]
-Realised: TypeAlias = Annotated[Array, Vector(Number("Each loan's realised LGD.", _LGD))]
-Score: TypeAlias = Annotated[Array, Vector(Number("Each loan's estimate, or any score that rises with it."))]
-Outcome: TypeAlias = Annotated[Array, Vector(Flag("1 or TRUE for an event, such as a loss or a repossession."))]
-Scheme: TypeAlias = Annotated[
+Estimated = Annotated[Array, Vector(Number("Each loan's estimated LGD.", _LGD))]
+Realised = Annotated[Array, Vector(Number("Each loan's realised LGD.", _LGD))]
+Score = Annotated[Array, Vector(Number("Each loan's estimate, or any score that rises with it."))]
+Outcome = Annotated[Array, Vector(Flag("1 or TRUE for an event, such as a loss or a repossession."))]
+Scheme = Annotated[
     Any,
     Choice(
         "grades: each different estimate. ecb: the 12 fixed buckets. auto: grades if there are 20 or fewer.", SCHEMES
     ),
 ]
-GaucOutput: TypeAlias = Annotated[Any, Choice("The figure to return.", ("gauc", "standard_error", "somers_d"))]
-TestOutput: TypeAlias = Annotated[Any, Choice("The figure to return.", ("p_value", "statistic"))]
-Empty: TypeAlias = Annotated[
+GaucOutput = Annotated[Any, Choice("The figure to return.", ("gauc", "standard_error", "somers_d"))]
+TestOutput = Annotated[Any, Choice("The figure to return.", ("p_value", "statistic"))]
+Empty = Annotated[
     Floats,
     Number(
         "What counts for a bucket that is empty at one date only, such as 0.5. Left out, that is an error.", POSITIVE
@@ -300,7 +301,7 @@ def calibration(
     loans: Annotated[Range, Cells("A table as the validation template takes it, with the header row.")],
     by: Annotated[str, Choice("How the loans are grouped.", ("bucket", "band", "year", "segment"))] = "bucket",
     settings: Annotated[
-        "Grid | None", Cells("Two columns: the name of a setting of the validation template, and its value.")
+        OptionalRange, Cells("Two columns: the name of a setting of the validation template, and its value.")
     ] = None,
 ) -> Rows:
     """Mean estimated and realised LGD with the ECB's t-test, for the portfolio and by bucket, band, year or segment.

@@ -54,7 +54,7 @@ class _Cancelled(BaseException):
 
 
 class Conversation:
-    def __init__(self, action: Callable[["Conversation"], tuple[str, str]], epoch: datetime.date) -> None:
+    def __init__(self, action: Callable[[Conversation], tuple[str, str]], epoch: datetime.date) -> None:
         self.epoch = epoch
         self.heard: list[tuple[str, Any]] | None = None
         """While it is a list, it collects the name and result of each worksheet function that is called."""
@@ -85,7 +85,7 @@ class Conversation:
     def cancel(self) -> None:
         self._replies.put(_Cancelled())
 
-    def _run(self, action: Callable[["Conversation"], tuple[str, str]]) -> None:
+    def _run(self, action: Callable[[Conversation], tuple[str, str]]) -> None:
         try:
             outcome = action(self)
         except _Cancelled:

@@ -44,7 +44,7 @@ class Control:
         self.book, self.path, self.folder, self._on_disk = book, path, path.parent, on_disk
 
     @classmethod
-    def open(cls, folder: Path) -> "Control":
+    def open(cls, folder: Path) -> Control:
         path = folder if folder.is_file() else folder / NAME
         if not path.is_file():
             raise InputError(f"{folder} is not a project: it has no {NAME}. Start one with `lgd project new`.")

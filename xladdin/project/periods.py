@@ -31,7 +31,7 @@ class Period:
         write_json(path, asdict(self))
 
     @classmethod
-    def read(cls, project: Path, date: str) -> "Period":
+    def read(cls, project: Path, date: str) -> Period:
         if (content := read_json(project / FOLDER / date / _FILE)) is None:
             raise InputError(
                 f"The period {date} has no run that reached its last step. Press Run all, and mend what fails."

@@ -34,7 +34,7 @@ def read_json(path: Path) -> dict[str, Any] | None:
     try:
         content = json.loads(read_bytes(path)) if path.is_file() else {}
         version, check = content.pop("format"), content.pop("check", None)
-    except (ValueError, KeyError, TypeError, AttributeError):
+    except ValueError, KeyError, TypeError, AttributeError:
         return None
     if version != FORMAT:
         raise InputError(f"{path} has format {version}, and this release reads format {FORMAT}. Upgrade lgd-excel.")
@@ -60,7 +60,7 @@ class Record:
     """The fingerprint of each file that it wrote."""
 
     @classmethod
-    def read(cls, folder: Path) -> "Record | None":
+    def read(cls, folder: Path) -> Record | None:
         content = read_json(folder / RECORD)
         return None if content is None else cls(**content)
 

@@ -109,7 +109,7 @@ def _since_last_period(context: Context, call: Call, report: Report) -> Rows:
     try:
         book = XlsxBook.open(context.project / periods.FOLDER / context.previous / call.job / f"{call.job}.xlsx")
         before = book.read(book.names()["summary_table"]).rows()[1:]
-    except (InputError, KeyError):
+    except InputError, KeyError:
         return [[label, f"That period has no {call.job} workbook to compare with."]]
     now = Grid(report.tables["summary"], "").rows()
     return page.since(report.request.job, label, ["That is the last period that was closed."], before, now)

@@ -207,7 +207,7 @@ def _is_signed(path: Path) -> bool:
     try:
         with zipfile.ZipFile(path) as archive:
             return any("vbaProjectSignature" in part for part in archive.namelist())
-    except (OSError, zipfile.BadZipFile):
+    except OSError, zipfile.BadZipFile:
         return False
 
 

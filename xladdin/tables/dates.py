@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lgd_core.dates import DAY
 from lgd_core.domains import Array, Ints
 
 _UNIX = datetime.date(1970, 1, 1)
@@ -99,7 +100,7 @@ def from_numbers(numbers: Array, epoch: datetime.date) -> tuple[Array, Ints]:
     digits = np.select([whole < 10_000, whole < 1_000_000], [whole * 10_000 + 101, whole * 100 + 1], whole)
     year, month, day = digits // 10_000, digits // 100 % 100, digits % 100
     start = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    date = start.astype("datetime64[D]") + (day - 1)
+    date = start.astype("datetime64[D]") + (day - 1) * DAY
     spelled = (whole == numbers) & (year >= _FIRST_YEAR) & (year <= _LAST_YEAR) & (month >= 1) & (month <= 12)
     spelled &= date.astype("datetime64[M]") == start
     serial = (whole >= 3654) & (whole < 100_000)

@@ -99,7 +99,7 @@ class Labels(NamedTuple):
         """−1 where the text is blank or not known."""
         return np.array([*(known.get(key(name), -1) for name in self.names), -1])[self.codes]
 
-    def merged(self) -> "Labels":
+    def merged(self) -> Labels:
         """Spellings that differ only in case or spacing become the first of them."""
         places: dict[str, int] = {}
         first = np.array([*(places.setdefault(level_key(name), i) for i, name in enumerate(self.names)), -1])
@@ -108,7 +108,7 @@ class Labels(NamedTuple):
     def column(self) -> Column:
         return Column.of_codes(self.codes, self.names).take(slice(None))
 
-    def take(self, rows: Any) -> "Labels":
+    def take(self, rows: Any) -> Labels:
         return Labels(self.codes[rows], self.names)
 
 

@@ -19,7 +19,7 @@ def from_frame(frame: pd.DataFrame, place: str) -> Grid:
     return Grid(tuple(Column.of([title]).followed_by(body) for title, body in zip(titles, bodies, strict=True)), place)
 
 
-def _cells(values: "pd.Series[Any]") -> Column:
+def _cells(values: pd.Series) -> Column:
     if isinstance(values.dtype, pd.PeriodDtype):
         values = values.dt.start_time
     if values.dtype.kind == "M":

@@ -40,18 +40,18 @@ class Column:
     others: list[Any]
 
     @classmethod
-    def of_numbers(cls, numbers: Array) -> "Column":
+    def of_numbers(cls, numbers: Array) -> Column:
         infinite = np.isinf(numbers)
         if infinite.any():
             return cls(np.where(infinite, np.nan, numbers), infinite - np.intp(1), [_NOT_FINITE])
         return cls(numbers, _throughout(-1, len(numbers)), [])
 
     @classmethod
-    def of_codes(cls, codes: Ints, others: list[Any]) -> "Column":
+    def of_codes(cls, codes: Ints, others: list[Any]) -> Column:
         return cls(_throughout(np.nan, len(codes)), codes, others)
 
     @classmethod
-    def of(cls, values: Sequence[Any] | NDArray[Any]) -> "Column":
+    def of(cls, values: Sequence[Any] | NDArray[Any]) -> Column:
         cells = values if isinstance(values, np.ndarray) else np.fromiter(values, dtype=object, count=len(values))
         types = set(map(type, cells))
         if types <= {float, type(None)}:
@@ -67,7 +67,7 @@ class Column:
             return cls.of_codes(codes, others)
         return cls.of_codes(codes, others).converted(_plain)
 
-    def converted(self, convert: Callable[[Any], Any]) -> "Column":
+    def converted(self, convert: Callable[[Any], Any]) -> Column:
         """Apply `convert` to each distinct value that is not a number. It may give a float, or None for a blank."""
         values = list(map(convert, self.others))
         if {float, type(None)}.isdisjoint(map(type, values)):
@@ -88,7 +88,7 @@ class Column:
         number = float(self.numbers[row])
         return None if number != number else number
 
-    def take(self, rows: Any) -> "Column":
+    def take(self, rows: Any) -> Column:
         """These rows, keeping only the values that occur in them."""
         if not self.others or (last := (codes := self.codes[rows]).max(initial=-1)) < 0:
             return Column(numbers := self.numbers[rows], _throughout(-1, len(numbers)), [])
@@ -104,7 +104,7 @@ class Column:
             codes = np.append(np.cumsum(present) - 1, -1)[codes]
         return Column(self.numbers[rows], codes, others) if self.numbers.strides[0] else Column.of_codes(codes, others)
 
-    def followed_by(self, *more: "Column") -> "Column":
+    def followed_by(self, *more: Column) -> Column:
         parts = (self, *more)
         codes: Any = np.concatenate([part.codes for part in parts], dtype=np.int32)  # half the memory of a long file's
         start, others = 0, list[Any]()
@@ -193,7 +193,7 @@ class Grid:
     origin: Origin = Origin()
 
     @classmethod
-    def of(cls, rows: Sequence[Sequence[Any]], place: str, **details: Any) -> "Grid":
+    def of(cls, rows: Sequence[Sequence[Any]], place: str, **details: Any) -> Grid:
         if len(set(map(len, rows))) > 1:
             rows = list(zip(*zip_longest(*rows), strict=True))
         block = np.empty((len(rows), len(rows[0]) if rows else 0), dtype=object)
@@ -218,7 +218,7 @@ class Grid:
             counts += column.filled
         return counts.astype(np.intp)
 
-    def trimmed(self) -> "Grid":
+    def trimmed(self) -> Grid:
         """Without the blank rows and columns at the end, which a whole-column reference brings."""
         if self.height and self.columns[-1].has_content() and any(cell is not None for cell in self.row(-1)):
             return self
@@ -228,7 +228,7 @@ class Grid:
             return self
         return replace(self, columns=tuple(column.take(slice(height)) for column in self.columns[:width]))
 
-    def flipped(self) -> "Grid":
+    def flipped(self) -> Grid:
         return replace(self, columns=tuple(map(Column.of, self.rows())), transposed=not self.transposed, widths=None)
 
     def position(self, row: int, column: int) -> tuple[int, str]:

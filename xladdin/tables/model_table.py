@@ -155,7 +155,7 @@ def from_grid(grid: Grid) -> LgdModel:
     return calibrated(model, calibration_rows.from_entries(calibration, grid.place)) if calibration else model
 
 
-def _version(grid: Grid, entries: list["_Entry"]) -> float:
+def _version(grid: Grid, entries: list[_Entry]) -> float:
     if not entries:
         raise InputError(f"{grid.place} holds no model yet. Press Refit.", "#N/A")
     if entries[0].name != ("model", "format_version"):

@@ -22,7 +22,7 @@ class Ledger:
     used: Mask
 
     @classmethod
-    def of(cls, table: Table, problems: Iterable[RowProblem]) -> "Ledger":
+    def of(cls, table: Table, problems: Iterable[RowProblem]) -> Ledger:
         used = np.ones(len(table), dtype=bool)
         first = []
         for problem in problems:

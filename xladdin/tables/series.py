@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from lgd_core.dates import MONTH
 from lgd_core.domains import Array, Ints, Mask
 from lgd_core.errors import LgdError
 from lgd_core.regression.terms import level_key
@@ -162,7 +163,7 @@ class SeriesTable:
     def is_named(self, index: int, field: Field) -> bool:
         return _is_named(self.names[index], field)
 
-    def where(self, rows: Mask) -> "SeriesTable":
+    def where(self, rows: Mask) -> SeriesTable:
         reader, parts = replace(self.reader, rows=self.reader.rows[rows]), self.parts
         return replace(self, reader=reader, days=self.days[rows], parts=None if parts is None else parts[rows])
 
@@ -251,7 +252,7 @@ def read_series(grid: Grid, options: ReadOptions | None = None, period: int | No
     longer = np.unique(typed.months[typed.months > months]).tolist() if months else []
     if months == 12 and (within := _period_column(reader, names, date)):
         index, offset, months = within
-        days = (to_dates(days).astype("datetime64[M]") + offset).astype("datetime64[D]").astype(float)
+        days = (to_dates(days).astype("datetime64[M]") + offset * MONTH).astype("datetime64[D]").astype(float)
         date_columns += (index,)  # type: ignore[assignment]
     elif months:
         reader, days = replace(reader, rows=rows[typed.months == months]), days[typed.months == months]

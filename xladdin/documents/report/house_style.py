@@ -74,7 +74,7 @@ def _emptied(path: Path) -> Any:
     data = read_bytes(path)
     try:
         document: Any = docx.Document(io.BytesIO(data))
-    except (BadZipFile, OpcError, KeyError, ValueError, SyntaxError):
+    except BadZipFile, OpcError, KeyError, ValueError, SyntaxError:
         raise InputError(f"{path} is not a Word document. Open it in Word, and save it as a .docx file.") from None
     body = document.element.body
     last = body.get_or_add_sectPr()

@@ -39,7 +39,9 @@ def tie(model: Run, other: Run) -> Tie:
         except LgdError:  # the name of a published model
             return Tie.other_model
         ours = _terms(fitted(model))
-        return Tie.model if len(ours) == len(theirs) and all(map(_equal, ours, theirs)) else Tie.other_model
+        return (
+            Tie.model if len(ours) == len(theirs) and all(map(_equal, ours, theirs, strict=True)) else Tie.other_model
+        )
     loans, predicted = other.request.grids.get(other.job.tables[0].name), model.scores.get("predicted_lgd")
     if loans is not None and predicted is not None and len(own := _sorted(predicted)):
         for cells in map(_sorted, loans.columns):

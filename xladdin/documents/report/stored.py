@@ -41,14 +41,14 @@ class Table:
     def numbers(self, key: str) -> list[float]:
         return [value for value in self.column(key) if isinstance(value, float)]
 
-    def only(self, wanted: list[bool]) -> "Table":
+    def only(self, wanted: list[bool]) -> Table:
         kept = [index for index, keep in enumerate(wanted) if keep]
         return replace(self, rows=tuple(self.rows[i] for i in kept), places=tuple(self.places[i] for i in kept))
 
-    def where(self, key: str, *values: Any) -> "Table":
+    def where(self, key: str, *values: Any) -> Table:
         return self.only([value in values for value in self.column(key)])
 
-    def without(self, *keys: str) -> "Table":
+    def without(self, *keys: str) -> Table:
         return replace(self, columns=tuple(column for column in self.columns if column.key not in keys))
 
     def text(self, row: int, key: str) -> str:

@@ -166,10 +166,10 @@ class Word:
         """One that is too wide even in smaller type comes in parts, each with the columns that name a row."""
         cells = [[Cell(cell) if isinstance(cell, str) else cell for cell in row] for row in rows]
         columns = list(zip(*cells, strict=True))
-        least, most = zip(*map(_widths, header, columns), strict=True)
+        least, most = zip(*map(_widths, header, columns, strict=True), strict=True)
         room, numeric = self._width.twips, [_is_numeric(own) for own in columns]
         gaps = [_GAP * (before and not own) for before, own in pairwise([False, *numeric])]
-        least, most = (tuple(map(add, own, gaps)) for own in (least, most))
+        least, most = (tuple(map(add, own, gaps, strict=True)) for own in (least, most))
         if small := sum(least) > room:  # 7 points in place of 8
             least, most = (tuple(width * 7 // 8 + _PADDING // 8 for width in own) for own in (least, most))
         for number, part in enumerate(_parts(least, header, columns, room)):

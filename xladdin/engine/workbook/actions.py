@@ -72,7 +72,7 @@ class Template:
     """Whether it has only just been made, so that no cell of a user's can be in the way of a result."""
 
     @classmethod
-    def of(cls, book: Book, untouched: bool = False) -> "Template":
+    def of(cls, book: Book, untouched: bool = False) -> Template:
         job, names, sheets = identify(book), book.names(), book.sheets()
         results = {result.name: result for sheet in all_sheets(job) for result in sheet.results}
         areas = {name: names[result.range_name] for name, result in results.items() if result.range_name in names}

@@ -45,7 +45,7 @@ class Beside:
         self._waiting: dict[Path, Path] = {}
         self._disk, self._settling = ThreadPoolExecutor(1), dict[Path, Future[None]]()
 
-    def __enter__(self) -> "Beside":
+    def __enter__(self) -> Beside:
         return self
 
     def __exit__(self, *_: object) -> None:

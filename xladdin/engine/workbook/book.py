@@ -41,7 +41,7 @@ class Changes:
     """What to show or hide: a sheet by its name, the columns of an area of whole columns, or else an area's rows."""
     formats: Sequence[tuple[Area, Style]] = ()
 
-    def __add__(self, other: "Changes") -> "Changes":
+    def __add__(self, other: Changes) -> Changes:
         return Changes(
             [*self.blocks, *other.blocks],
             {**self.names, **other.names},

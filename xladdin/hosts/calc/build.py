@@ -175,6 +175,8 @@ def _toolbar_state() -> str:
     """It has a row of its own, under Calc's two, or it would push Save and Open out of the window."""
     place = {"Visible": "true", "Docked": "true", "DockingArea": "0", "DockPos": "0,2"}
     state = _node(
-        f"private:resource/toolbar/addon_{IDENTIFIER}", _words("UIName", "LGD"), *map(_value, place, place.values())
+        f"private:resource/toolbar/addon_{IDENTIFIER}",
+        _words("UIName", "LGD"),
+        *map(_value, place, place.values(), strict=True),
     )
     return _registry("Office.UI", "CalcWindowState", _node("UIElements", _node("States", state, new=False), new=False))

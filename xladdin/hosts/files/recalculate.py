@@ -29,7 +29,7 @@ def _tokens(text: str) -> list[Any] | None:
 
     try:
         return list(Tokenizer(f"={text}").items)
-    except (TokenizerError, IndexError, AssertionError):  # the last two are how it meets unmatched brackets
+    except TokenizerError, IndexError, AssertionError:  # the last two are how it meets unmatched brackets
         return None
 
 

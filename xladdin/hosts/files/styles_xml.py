@@ -21,7 +21,7 @@ class Styles:
             self._made[index, style] = self._index("cellXfs", "xf", self._restyled(int(index or 0), style))
         return self._made[index, style]
 
-    def adopt(self, other: "Styles") -> tuple[list[int], list[int]]:
+    def adopt(self, other: Styles) -> tuple[list[int], list[int]]:
         """Take in another workbook's formats. Back come the places here of its cell formats, and of its conditional ones."""
         codes = {attribute(own, "numFmtId"): attribute(own, "formatCode") for own in other._listed("numFmts", "numFmt")}
         numbers = {number: self._number_format(code or "") for number, code in codes.items()}

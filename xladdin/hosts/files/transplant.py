@@ -88,7 +88,7 @@ class Package:
     def rebuild(
         self,
         kept: Mapping[str, str],
-        donor: "Package",
+        donor: Package,
         taken: Sequence[str],
         order: Sequence[str],
         names: Sequence[tuple[str | None, str]],
@@ -131,7 +131,7 @@ class Package:
         self._sweep()
         return zipped(self.parts, False)
 
-    def _adopt_styles(self, donor: "Package") -> Callable[[str], str]:
+    def _adopt_styles(self, donor: Package) -> Callable[[str], str]:
         """Gives what makes a sheet of the donor's at home here."""
         styles = Styles(self.text(_STYLES))
         cells, conditional = styles.adopt(Styles(donor.text(_STYLES)))
@@ -146,7 +146,7 @@ class Package:
 
         return restyle
 
-    def _copy(self, donor: "Package", part: str) -> str:
+    def _copy(self, donor: Package, part: str) -> str:
         stem = re.sub(r"\d*\.xml$", "", part)
         new = next(name for n in itertools.count(1) if (name := f"{stem}{n}.xml") not in self.parts)
         self.parts[new] = donor.parts[part]

@@ -38,7 +38,7 @@ class XlsxBook:
         self._formulas: dict[str, list[sheet_xml.Formula]] = {}
 
     @classmethod
-    def open(cls, path: Path, progress: Callable[[str], None] = lambda step: None) -> "XlsxBook":
+    def open(cls, path: Path, progress: Callable[[str], None] = lambda step: None) -> XlsxBook:
         book = cls(read_bytes(path), path.name, progress)
         book._path = path.absolute()
         return book

@@ -117,7 +117,7 @@ def _require(table: Table, name: str, by: str) -> None:
         )
 
 
-def _keys(table: Table, names: list[str]) -> "pd.Series[str]":
+def _keys(table: Table, names: list[str]) -> pd.Series:
     parts = []
     for name in names:
         labels = Reading(table).labels(name)

@@ -4,7 +4,7 @@ import operator
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from xladdin.cells import Area
 from xladdin.engine.layout import Result
 from xladdin.tables.grid import Column
 
-Tables: TypeAlias = Mapping[str, tuple[Column, ...]]
+type Tables = Mapping[str, tuple[Column, ...]]
 
 
 @dataclass(frozen=True)
@@ -21,24 +21,24 @@ class Term:
     value: Callable[[Tables], Any]
     compound: bool = False
 
-    def _with(self, sign: str, work: Callable[[Any, Any], Any], other: "Term") -> "Term":
+    def _with(self, sign: str, work: Callable[[Any, Any], Any], other: Term) -> Term:
         left = f"({self.text})" if self.compound and sign == "*" else self.text
         right = f"({other.text})" if other.compound and sign != "+" else other.text
         return Term(f"{left}{sign}{right}", lambda tables: work(self.value(tables), other.value(tables)), sign != "*")
 
-    def __add__(self, other: "Term") -> "Term":
+    def __add__(self, other: Term) -> Term:
         return self._with("+", operator.add, other)
 
-    def __sub__(self, other: "Term") -> "Term":
+    def __sub__(self, other: Term) -> Term:
         return self._with("-", operator.sub, other)
 
-    def __mul__(self, other: "Term") -> "Term":
+    def __mul__(self, other: Term) -> Term:
         return self._with("*", operator.mul, other)
 
-    def __neg__(self) -> "Term":
+    def __neg__(self) -> Term:
         return Term(f"-({self.text})" if self.compound else f"-{self.text}", lambda tables: -self.value(tables))
 
-    def __abs__(self) -> "Term":
+    def __abs__(self) -> Term:
         return Term(f"ABS({self.text})", lambda tables: abs(self.value(tables)))
 
 

@@ -92,6 +92,6 @@ def add_ties(report: Report, listed: Listed) -> None:
         row |= {"column": sources[name].index + 1, "on_sheet": on_sheet, "not_used": not_used}
         if linked:  # no formula reaches the file, so its sum is a value
             row |= dict.fromkeys(_FACTORS, 0) | {"column": -1, "on_sheet": 0}
-            on_sheet, worked_out = 0, on_sheet + worked_out
+            on_sheet, worked_out = np.float64(0), on_sheet + worked_out
         rows.append(row | {"worked_out": worked_out, "expected": on_sheet - not_used + worked_out})
     report.fill(TIES, dict(pd.DataFrame(rows).items()))  # not `add`, whose rows come too late for the checks

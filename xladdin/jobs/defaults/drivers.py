@@ -43,7 +43,7 @@ _OF_THE_BOOK = (
 """They describe today's book. At a default they only say that it is one."""
 
 
-def read_originations(report: Report, layout: Layout, ids: "pd.Series[str]") -> pd.DataFrame:
+def read_originations(report: Report, layout: Layout, ids: pd.Series) -> pd.DataFrame:
     """A row for each of these loans, blank where the table lacks it."""
     request = report.request
     if "loans" in request.locations:
@@ -102,7 +102,7 @@ class Drivers:
     """The monthly columns that change within a loan."""
 
     @classmethod
-    def of(cls, report: Report, values: Values, found: Gathered, fixed: pd.DataFrame) -> "Drivers":
+    def of(cls, report: Report, values: Values, found: Gathered, fixed: pd.DataFrame) -> Drivers:
         arrears = found.snapshots.filter(TRIGGERS)
         texts, monthly = found.snapshots.drop(columns=arrears.columns), pd.DataFrame(index=found.snapshots.index)
         if texts.size:
@@ -191,5 +191,5 @@ def _is_driver(name: str) -> bool:
     return name in _PASSED_ON or not (key(name) in _READ_LATER or name in _OF_THE_BOOK or barred(name, ()))
 
 
-def _taken(values: "pd.Series[Any]", rows: Ints) -> "pd.Series[Any]":
+def _taken(values: pd.Series, rows: Ints) -> pd.Series:
     return values.take(rows).reset_index(drop=True)

@@ -40,7 +40,7 @@ class Gathered:
     closing: Counter[str] = field(default_factory=Counter)
 
 
-def _at(values: "pd.Series[float]", rows: Ints) -> np.ndarray:
+def _at(values: pd.Series, rows: Ints) -> np.ndarray:
     return values.to_numpy()[rows]
 
 
@@ -213,7 +213,7 @@ def gather(reduction: Reduction) -> Gathered:
     return gatherer.finish()
 
 
-def described(reduction: Reduction, rows: "pd.Series[int]") -> list[tuple[int, str, str]]:
+def described(reduction: Reduction, rows: pd.Series) -> list[tuple[int, str, str]]:
     """From the rows that have each fault: for each kind of fault, its rows, the first one's address, and its sentence."""
     kinds: dict[tuple[int, str], list[int]] = {}
     faults = reduction.values.faults
@@ -231,7 +231,7 @@ def sentences(kinds: list[tuple[int, str, str]]) -> list[str]:
     ]
 
 
-def enforce(reduction: Reduction, rows: "pd.Series[int]", read: int) -> None:
+def enforce(reduction: Reduction, rows: pd.Series, read: int) -> None:
     share = reduction.source.report.request.settings["max_set_aside"]
     if rows.sum() > share * read:
         raise InputError(

@@ -197,7 +197,7 @@ class Source:
             matched = locate(grid, header, MONTH_FIELDS, options)
             typed = [i for name, (i, _) in matched.items() if _KINDS.get(name) in ("number", "date")]
             header, rows, skipped = data_rows(grid, header, typed)
-            self.not_data += sum(not head.path or (len(rows) and row < rows[0]) for row in skipped)
+            self.not_data += sum(bool(not head.path or (len(rows) and row < rows[0])) for row in skipped)
             slots = [Slot(name, i, header.titles[i], how) for name, (i, how) in matched.items()]
             for index, title in enumerate(header.titles):
                 if (

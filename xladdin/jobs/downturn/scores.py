@@ -79,7 +79,7 @@ def drivers_of(
 
 def _cycle(
     report: Report, model: LgdModel, table: Table, index: Index | None, macro: Macro | None
-) -> tuple[Cycle, "pd.Series[float] | None"]:
+) -> tuple[Cycle, pd.Series | None]:
     """From the index, or else the macro table's house prices, or else the defaults' own valuations. With those prices' logs."""
     if not follows_prices(model) or not report.request.settings["grade_at_peak"]:
         return Cycle(), None
@@ -104,7 +104,7 @@ def _case_scores(
     found: pd.DataFrame,
     drivers: pd.DataFrame,
     cycle: Cycle,
-    prices: "pd.Series[float] | None",
+    prices: pd.Series | None,
 ) -> CaseScores:
     fitted, grading, below = (found[name].to_numpy() for name in ("fitted", "grading", "below"))
     dltv = drivers.reindex(columns=["dltv"])["dltv"].to_numpy(dtype=float)

@@ -140,10 +140,10 @@ def _add_curve(report: Report, losses: Losses) -> None:
     heights, blank = counts / len(total), _CURVE.blank()
     for loss, share in zip(np.repeat(edges, 2), [0.0, *np.repeat(heights, 2), 0.0], strict=True):
         report.add(_CURVE, blank, loss=loss, share=share)
-    for key, name, loss in (
+    for key, name, level in (
         ("var", f"VaR at {100 * tail.confidence:g}%", tail.var),
         ("mean", "Expected loss", tail.mean),
     ):
-        report.add(_MARKS, mark=f"{name}: {loss:,.0f}")
+        report.add(_MARKS, mark=f"{name}: {level:,.0f}")
         for height in (0.0, heights.max()):
-            report.add(_CURVE, blank | {key: height}, loss=loss)
+            report.add(_CURVE, blank | {key: height}, loss=level)

@@ -1,7 +1,6 @@
 """Read the loan list, and work out its IRB capital."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -59,7 +58,7 @@ class Exposures(Loans):
     regulatory: Regulatory
 
 
-def labels(table: Table, *names: str) -> "pd.Series[Any]":
+def labels(table: Table, *names: str) -> pd.Series:
     """In each row, the first of these columns that is filled."""
     found = pd.Series(None, index=table.frame.index, dtype=object)
     for name in reversed(names):

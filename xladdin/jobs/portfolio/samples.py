@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from lgd_core.dates import DAY
 from lgd_core.portfolio.correlations import Correlations
 from lgd_core.portfolio.curves import Quotes
 from lgd_core.portfolio.first_passage import accrued
@@ -15,14 +16,14 @@ _WEEKS = 52
 
 
 def bond_table(government: Quotes, classes: dict[str, Quotes], last_day: np.datetime64) -> pd.DataFrame:
-    first = last_day - int(government.day.max())
+    first = last_day - int(government.day.max()) * DAY
     frames = [
         pd.DataFrame(
             {
-                "date": first + own.day.astype(int),
+                "date": first + own.day.astype(int) * DAY,
                 "risk_class": name,
                 "bond_id": [f"SIM-B{number:03d}" for number in own.bond + 1],
-                "maturity_date": first + np.round(own.day + 365 * own.years).astype(int),
+                "maturity_date": first + np.round(own.day + 365 * own.years).astype(int) * DAY,
                 "coupon": own.coupon,
                 "clean_price": np.round(100 * (own.price - own.coupon * accrued(own.years)), 3),
             }

@@ -61,7 +61,7 @@ class Source:
     faults: tuple[Fault, ...]
 
     @classmethod
-    def of(cls, name: str, table: SeriesTable, columns: tuple[int, ...], field: str) -> "Source":
+    def of(cls, name: str, table: SeriesTable, columns: tuple[int, ...], field: str) -> Source:
         # A level that is dated at a month's end belongs to that month, even if the year or quarter ends in another.
         if table.months is None and (pd.DatetimeIndex(to_dates(table.days)).day >= 25).all():
             table = replace(table, months=0)

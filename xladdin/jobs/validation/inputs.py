@@ -240,7 +240,7 @@ def _months(table: Table) -> tuple[Array, int, list[RowProblem]]:
     return np.where(wrong, np.nan, 12 * year), 12, [RowProblem("default_year", "not a year such as 2024", wrong)]
 
 
-def _groups(values: "pd.Series[str] | pd.Series[float]") -> Groups | None:
+def _groups(values: pd.Series | pd.Series) -> Groups | None:
     """In order, with the blanks last."""
     codes, names = factorize(values)
     if not names:

@@ -73,7 +73,7 @@ def add_measures(report: Report, loans: Loans) -> dict[str, Finding]:
         rival, difference = (own[1], found.difference(measure, confidence)) if own[1:] else (Interval(), Interval())
         better = validation.better_model(measure, difference)
         findings[measure] = Finding(tuple(interval.value for interval in own), _LACKS.get(measure, _VARIED), better)
-        cells = map(_interval_cells, ("champion", "challenger", "difference"), (own[0], rival, difference))
+        cells = map(_interval_cells, ("champion", "challenger", "difference"), (own[0], rival, difference), strict=True)
         report.add(INTERVALS, LINES[measure], *cells, better=better, resamples=len(found.draws))
     curves = {
         key: None if ranked_by is None else validation.capture_curve(ranked_by, loans.realised, _CURVE_POINTS)

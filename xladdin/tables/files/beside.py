@@ -30,7 +30,7 @@ class Pointer:
     fingerprint: str
 
     @classmethod
-    def under(cls, column: Column, header: int = 0) -> "Pointer | None":
+    def under(cls, column: Column, header: int = 0) -> Pointer | None:
         """The pointer in the two cells under this row, if they hold one."""
         if len(column) < header + 3:
             return None

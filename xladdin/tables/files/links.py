@@ -26,7 +26,7 @@ class Link:
     """Its cell."""
 
     @classmethod
-    def on(cls, grid: Grid) -> "Link | None":
+    def on(cls, grid: Grid) -> Link | None:
         """The link on this input sheet, or None if the sheet holds a table."""
         corner = grid.columns[0][0] if grid.height else None
         if not isinstance(corner, str) or key(corner) != key(HEADER[0]):
@@ -44,7 +44,7 @@ class Link:
         return cls(text.strip().strip('"'), None if encoding is None else str(encoding), grid.address(1, 0))
 
     @classmethod
-    def to(cls, location: str, folder: Path, encoding: str | None = None) -> "Link":
+    def to(cls, location: str, folder: Path, encoding: str | None = None) -> Link:
         """The link that a workbook in this folder needs. It is absolute only for a file on another drive."""
         path, choice = split_location(location)
         path = path.parent.resolve() / path.name

@@ -24,7 +24,7 @@ def damage_reported(name: str) -> Iterator[None]:
     """A parser may fail on a damaged file in any way, and calamine's panics are not even Exceptions."""
     try:
         yield
-    except (LgdError, MemoryError, KeyboardInterrupt, SystemExit):
+    except LgdError, MemoryError, KeyboardInterrupt, SystemExit:
         raise
     except BaseException as error:
         raise InputError(
@@ -116,7 +116,7 @@ class WorkbookReader(ABC):
 
     def bulk(self, sheet: str, errors: Mapping[tuple[int, int], CellError]) -> Rows:
         """calamine reads an error cell as a blank, so the errors are found separately and laid over."""
-        rows: Rows = self.calamine.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
+        rows: Rows = self.calamine.get_sheet_by_name(sheet, load_merged_cells=False).to_python(skip_empty_area=False)
         for (row, column), error in errors.items():
             rows += [[] for _ in range(row + 1 - len(rows))]
             rows[row] += [None] * (column + 1 - len(rows[row]))

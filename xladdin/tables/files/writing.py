@@ -111,7 +111,7 @@ def _text(value: Any) -> str:
 def _texts(values: list[Any]) -> Any:
     try:
         return pa.array(values, pa.string())
-    except (TypeError, UnicodeError):
+    except TypeError, UnicodeError:
         return pa.array([_text(value).encode(errors="replace") for value in values], pa.string())
 
 

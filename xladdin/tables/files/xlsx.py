@@ -107,7 +107,11 @@ class XlsxReader(WorkbookReader):
                 if not part.endswith("styles.xml") and part not in others:
                     copy.writestr(part, self.archive.read(part))
         bare.seek(0)
-        plain = CalamineWorkbook.from_filelike(bare).get_sheet_by_name(sheet).to_python(skip_empty_area=False)
+        plain = (
+            CalamineWorkbook.from_filelike(bare)
+            .get_sheet_by_name(sheet, load_merged_cells=False)
+            .to_python(skip_empty_area=False)
+        )
         return [
             float(cell) if isinstance(cell := plain[row][column], float | int) else self._number(rows[row][column])
             for row, column in cells

@@ -158,7 +158,7 @@ class Ranges:
             (cells, "HoriJustify", _alignment),
             (cells.Columns, "Width", lambda width: round((width + 0.71) * _CHARACTER)),
         )
-        for (owner, name, convert), value in zip(properties, style):  # noqa: B905
+        for (owner, name, convert), value in zip(properties, style):
             if value is not None:
                 if theme := _THEMED.get(name):  # or a file would be saved with the theme's colour that the cell had
                     self._properties.append((owner, theme, owner.getPropertyDefault(_THEMED["CellBackColor"])))

@@ -40,7 +40,7 @@ class _Block:
     grey: Mask
 
     @classmethod
-    def of(cls, layout: Layout, facts: Sequence[Fact]) -> "_Block":
+    def of(cls, layout: Layout, facts: Sequence[Fact]) -> _Block:
         rows = list(layout.rows or dict.fromkeys(fact.row for fact in facts))
         codes = {"z": list(layout.members()), "r": rows, "c": list(layout.columns)}
         z, r, c = ({code: i for i, code in enumerate(own)} for own in codes.values())

@@ -75,7 +75,7 @@ class Package:
     made: datetime.datetime
 
     @classmethod
-    def of(cls, settings: Mapping[str, Any], tables: Mapping[str, Sequence[Column]]) -> "Package":
+    def of(cls, settings: Mapping[str, Any], tables: Mapping[str, Sequence[Column]]) -> Package:
         release = release_to_file(settings)
         facts = [*nature_of_report(release, settings), *facts_of(release, tables, UNITS[settings["units"]])]
         if any(fact.sheet == NOT_KNOWN for fact in facts):

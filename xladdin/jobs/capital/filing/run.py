@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import TypeAlias
 
 import numpy as np
 
@@ -20,7 +19,7 @@ from xladdin.jobs.capital.filing.release import COREP, in_force
 from xladdin.jobs.capital.filing.rules import add_rules
 from xladdin.jobs.capital.filing.worked import Worked
 
-Ledgers: TypeAlias = Mapping[str, Callable[[], Entries]]
+type Ledgers = Mapping[str, Callable[[], Entries]]
 _EARLIER = (layouts.CR6_EU_SHEET, layouts.C0801_SHEET, layouts.C0802_SHEET, layouts.C0803_SHEET)
 _OWN_SHEETS = {"crr3": _EARLIER, "uk": _EARLIER, "hkma": (layouts.BASEL_SHEET, layouts.HKMA_SHEET)}
 
