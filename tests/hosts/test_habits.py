@@ -75,6 +75,36 @@ def test_everything_that_is_typed_into_the_results_is_named_at_once(small_book):
     )
 
 
+def test_text_typed_over_one_of_thousands_of_loan_ids_stops_the_refit(demo):
+    book = XlsxBook.open(demo)
+    ids = get(book, "Scores!B6:B3005")
+    put(book, "Scores!B6", [["ask the branch"]])
+    put(book, "Scores!B2900", [[f"{ids[2894][0]} (fraud)"]])
+    with pytest.raises(
+        LgdError, match=r'^Scores!B6 holds "ask the branch"; Scores!B2900 holds "SIM-\d+ \(fraud\)", in'
+    ):
+        actions.refit(book)
+    put(book, "Scores!B6", ids[::-1])  # as after sorting
+    put(book, "Loans!A2", [["a new id"]])
+    actions.refit(book)
+    put(book, "Loans!A2", [["a newer one"]])
+    actions.refit(book)
+    assert get(book, "Scores!B6") == [["a newer one"]]
+    put(book, "Scores!B6", ids[:1])  # two runs ago that was the run's own text
+    with pytest.raises(LgdError, match="Scores!B6 holds"):
+        actions.refit(book)
+
+
+def test_a_record_with_no_marks_for_its_long_columns_lets_the_refit_go_on(demo):
+    book = XlsxBook.open(demo)
+    header, *record = get(book, "written_table")
+    kept = [row for row in record if not row[0].endswith("+")]
+    assert len(kept) < len(record)
+    put(book, book.names()["written_table"].cell(), [header, *kept, *[[None] * 4] * (len(record) - len(kept))])
+    actions.refit(book)
+    assert any(row[0] == "scores+" for row in get(book, "written_table"))
+
+
 def test_notes_and_comments_stay_with_their_loans_in_a_sorted_table(calc, small_book):
     def loan(row):
         return calc.value(f"Scores!B{row}")

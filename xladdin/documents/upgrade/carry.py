@@ -65,7 +65,7 @@ def table(
     result: Result,
     old: Area,
     new: Area,
-    written: Sequence[object] | None,
+    written: edits.Record | None,
     sample: Callable[[], Sequence[Column]],
 ) -> Table:
     """`sample` gives the table of a run of the new template, which alone knows the labels of fixed rows."""

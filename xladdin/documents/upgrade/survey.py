@@ -85,9 +85,7 @@ def remarks(old: Template) -> list[str]:
 
 def survey(old: Template, package: Package, new: Template) -> Survey:
     found, book, titles = Survey(), old.book, old.titles()
-    written = (
-        {row[0]: row for row in old.table(edits.WRITTEN.name).rows()[1:]} if edits.WRITTEN.name in old.areas else {}
-    )
+    written = edits.records(old.table(edits.WRITTEN.name).rows()[1:] if edits.WRITTEN.name in old.areas else [])
     sample = cache(lambda: old.job.run(sample_request(old.job)).finish().tables)
     for spec in _as_they_were(old):
         sheet = titles.get(spec.name)

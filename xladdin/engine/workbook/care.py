@@ -26,7 +26,7 @@ class Cared:
 def care(book: Book, results: Mapping[str, Result], areas: Mapping[str, Area], tables: Tables) -> Cared:
     """The tables as they are to be written. It stops where the user's work would be lost."""
     state = book.read(areas[edits.WRITTEN.name]) if edits.WRITTEN.name in areas else Grid((), "")
-    written = {row[0]: row for row in state.rows()[1:] if len(row) == len(edits.WRITTEN.columns)}
+    written = edits.records(state.rows()[1:])
     sharing = Counter(area.sheet for area in areas.values())
     names = [name for name in tables if name in areas and name not in _UNSEEN]
     cared, typed = Cared(dict(tables)), {}
@@ -40,7 +40,7 @@ def care(book: Book, results: Mapping[str, Result], areas: Mapping[str, Area], t
     edits.refuse(book, typed)
     for name, (area, old, _) in typed.items():
         result, new = results[name], tables[name]
-        if result.formulas and name in written and written[name][1] != area.rows - 1:
+        if result.formulas and name in written and written[name].rows != area.rows - 1:
             raise InputError(
                 f"The table at {area.cell()} has had rows inserted or deleted, so its formulas are out of place. Undo that. {edits.REBUILD}"
             )
@@ -57,6 +57,8 @@ def recorded(book: Book, areas: Mapping[str, Area], tables: Tables) -> Tables:
     """The tables, with the record of them by which the next run knows the user's cells."""
     if edits.WRITTEN.name not in areas:
         return tables
-    rows = {row[0]: row for row in book.read(areas[edits.WRITTEN.name]).rows()[1:]}
-    rows |= {name: edits.record(name, own) for name, own in tables.items() if name in areas and name not in _UNSEEN}
-    return tables | {edits.WRITTEN.name: columns_of(list(rows.values()), len(edits.WRITTEN.columns))}
+    names = [name for name in tables if name in areas and name not in _UNSEEN]
+    rows = [row for row in book.read(areas[edits.WRITTEN.name]).rows()[1:] if edits.table_of(row) not in names]
+    rows += [row for name in names for row in edits.record(name, tables[name])]
+    rows.sort(key=edits.table_of)
+    return tables | {edits.WRITTEN.name: columns_of(rows, len(edits.WRITTEN.columns))}

@@ -1,17 +1,18 @@
 """Find what a user has typed or inserted inside the result tables, before a run writes over it.
 
 A run leaves a short mark of each distinct text in each column, which sorting does not change. Other text is the user's.
+A column with many texts, such as the loan ids, has longer marks, in further rows of the record.
 """
 
-import base64
+import binascii
 import hashlib
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xladdin.cells import Area, InputError, shown
+from xladdin.cells import Area, InputError, Rows, shown
 from xladdin.engine.layout import BOLD_FILL, TEXT, WRAPPED, Col, Result
 from xladdin.engine.workbook.book import Book, Style
 from xladdin.tables.grid import Column, Grid
@@ -21,14 +22,16 @@ WRITTEN = Result(
     (
         Col("table", "Table", width=24),
         Col("rows", "Rows"),
-        Col("unmarked", "Columns without marks"),
+        Col("unmarked", "Columns with longer marks"),
         Col("marks", "Marks of its texts", width=30),
     ),
     "C5",
     per_row=True,
 )
 REBUILD = "Or press Upgrade, or run `lgd upgrade`, for a copy with fresh result sheets that keeps your work."
-_MARK, _MOST_TEXTS, _MOST_MARKS = 4, 300, 8_000
+_MARK, _LONG_MARK, _MOST_TEXTS, _MOST_MARKS, _IN_A_CELL = 4, 7, 300, 8_000, 7_000
+_MORE = "+"
+_UNCOUNTED = re.compile(r"_x[0-9A-Fa-f]{4}_|[^A-Za-z0-9]")
 _READ_WHOLE = 20_000
 _LISTED = 8
 _EDITABLE = ("model", "previous_model")
@@ -40,22 +43,61 @@ def _texts(cells: Column) -> list[str]:
     return [value for value in cells.others if isinstance(value, str) and value.strip() and value[0] != "#"]
 
 
-def _mark(column: int, text: str) -> str:
+def _mark(column: int, text: str, size: int) -> str:
     """Only letters and digits count, since hosts differ over line ends and control characters."""
-    plain = re.sub(r"_x[0-9A-Fa-f]{4}_|[^A-Za-z0-9]", "", text)
-    return base64.b64encode(hashlib.sha256(f"{column} {plain}".encode()).digest()[:3]).decode()
+    digest = hashlib.sha256(f"{column} {_UNCOUNTED.sub('', text)}".encode()).digest()
+    return binascii.b2a_base64(digest[:6])[:size].decode()
 
 
-def record(name: str, columns: Sequence[Column]) -> list[object]:
-    """A table's row of WRITTEN."""
+@dataclass(frozen=True)
+class Record:
+    """What a run wrote to one table."""
+
+    rows: object
+    long_columns: Sequence[str]
+    marks: str
+    long_marks: str | None
+    """None if the record has none, so that its long columns cannot be checked."""
+
+    def unwritten(self, column: int, texts: Iterable[str]) -> set[str]:
+        marks, size = (self.long_marks, _LONG_MARK) if f"c{column}" in self.long_columns else (self.marks, _MARK)
+        if marks is None or not (asked := set(texts)):
+            return set()
+        known = {marks[start : start + size] for start in range(0, len(marks), size)}
+        return {text for text in asked if _mark(column, text, size) not in known}
+
+
+def record(name: str, columns: Sequence[Column]) -> Rows:
+    """A table's rows of WRITTEN."""
     marks: set[str] = set()
-    unmarked = []
+    long_columns, long_marks = [], []
     for index, cells in enumerate(columns):
         if len(cells.others) > _MOST_TEXTS or len(marks) + len(cells.others) > _MOST_MARKS:
-            unmarked.append(f"c{index}")
+            long_columns.append(f"c{index}")
+            long_marks += [_mark(index, text, _LONG_MARK) for text in _texts(cells)]
         else:
-            marks |= {_mark(index, text) for text in _texts(cells)}
-    return [name, len(columns[0]), " ".join(unmarked), "m" + "".join(sorted(marks))]
+            marks |= {_mark(index, text, _MARK) for text in _texts(cells)}
+    more = "".join(long_marks)
+    starts = range(0, len(more) or bool(long_columns), _IN_A_CELL)
+    return [
+        [name, len(columns[0]), " ".join(long_columns), "m" + "".join(sorted(marks))],
+        *([name + _MORE, None, None, "m" + more[start : start + _IN_A_CELL]] for start in starts),
+    ]
+
+
+def table_of(row: Sequence[object]) -> str:
+    """The table that a row of WRITTEN is about."""
+    return str(row[0]).removesuffix(_MORE)
+
+
+def records(rows: Rows) -> dict[str, Record]:
+    """From the rows under WRITTEN's header."""
+    rows, found = [row for row in rows if len(row) == len(WRITTEN.columns)], {}
+    for name, count, long_columns, marks in rows:
+        if not str(name).endswith(_MORE):
+            more = [str(row[3])[1:] for row in rows if row[0] == f"{name}{_MORE}"]
+            found[name] = Record(count, str(long_columns).split(), str(marks)[1:], "".join(more) if more else None)
+    return found
 
 
 def is_positional(result: Result) -> bool:
@@ -91,20 +133,17 @@ def standing(book: Book, result: Result, area: Area) -> list[Column]:
 
 
 def foreign(
-    result: Result, old: Sequence[Column], new: Sequence[Column], written: Sequence[object] | None
+    result: Result, old: Sequence[Column], new: Sequence[Column], written: Record | None
 ) -> set[tuple[int, int]]:
-    """The rows and columns, in the table, of the cells that no run wrote. `written` is its row of WRITTEN, if it has one."""
+    """The rows and columns, in the table, of the cells that no run wrote."""
     found: set[tuple[int, int]] = set()
     count = len(old[0])
     if written and result.name not in _EDITABLE:
-        text = str(written[3])
-        marks = {text[start : start + _MARK] for start in range(1, len(text), _MARK)}
         for index, (column, cells) in enumerate(zip(result.columns, old, strict=False)):
-            if column.key not in result.boxed and f"c{index}" not in str(written[2]).split():
-                own = {text for text in _texts(cells) if _mark(index, text) not in marks}
+            if column.key not in result.boxed and (own := written.unwritten(index, _texts(cells))):
                 rows = np.flatnonzero(cells.spread((value in own for value in cells.others), False))
                 found |= {(row, index) for row in rows.tolist()}
-    if not (written and written[1] == count) and len(new[0]) and new[0].filled.all():
+    if not (written and written.rows == count) and len(new[0]) and new[0].filled.all():
         odd = ~old[0].filled
         odd[-1:] = False  # a row is always inserted above another, and a run may end a table with a remark
         if (
