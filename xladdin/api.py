@@ -15,6 +15,7 @@ from lgd_core.labels import the_setting
 from lgd_core.mortgage.model import LgdModel
 from xladdin import jobs
 from xladdin.cells import InputError
+from xladdin.documents.sample_files import among_own
 from xladdin.engine.links import Source
 from xladdin.engine.report import Report
 from xladdin.engine.request import Request
@@ -161,7 +162,9 @@ def run_with(
 ) -> Run:
     """`overrides` are a setting's name, its value, and the place that a message about it names."""
     request, files = request_with(name, tables, overrides, encoding, progress, link)
-    return Run(jobs.job(name).run(request), files)
+    report = jobs.job(name).run(request)
+    report.warnings[:0] = among_own(request)
+    return Run(report, files)
 
 
 def request_with(

@@ -9,11 +9,12 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
 import xladdin
-from tests.support import get, lgd, put, write_csv
+from tests.support import get, lgd, lgd_json, put, write_csv
 from xladdin import jobs
 from xladdin import sample_bank as bank
 from xladdin.cells import Area, InputError
@@ -256,6 +257,34 @@ def test_a_linked_result_brings_its_warnings_and_says_if_it_is_the_samples(tmp_p
         return sum("worked out from the simulated sample" in text for text in found)
 
     assert (simulated(demos("model")), simulated(tmp_path / "model.xlsx")) == (1, 0)
+
+
+def test_a_run_on_files_warns_of_each_sample_among_the_users_own(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    lgd("samples")
+    Path("simulated-prices.csv").rename("prices.csv")
+    pd.read_csv("prices.csv").eval("hpi = hpi + 1").to_csv("own-prices.csv", index=False)
+    Path("own.csv").write_text(Path("simulated-book.csv").read_text().replace("SIM-", "L"))
+
+    def named(job, *options):
+        said = [own["message"] for own in lgd_json("run", job, *options)["messages"] if own["kind"] == "Warning"]
+        return [text.partition("use it: ")[2] for text in said if "still hold the simulated sample" in text]
+
+    scenarios = ("--scenarios", "simulated-scenarios.csv")
+    assert named("provisions", "--exposures", "own.csv", *scenarios, "--hpi", "prices.csv") == [
+        "simulated-scenarios.csv, prices.csv. Replace or clear them."
+    ]
+    assert named("capital", "--exposures", exposures(tmp_path / "a.csv"), "--previous", "simulated-book.csv") == [
+        "simulated-book.csv. Replace or clear them."
+    ]
+    assert not named("provisions", "--exposures", "own.csv", "--hpi", "own-prices.csv")
+    assert not named("provisions", "--exposures", "simulated-book.csv", *scenarios, "--hpi", "prices.csv")
+
+
+def test_a_linked_sheet_is_printed_whole(made, demos):
+    linked, pasted = (openpyxl.load_workbook(path)["Exposures"] for path in (made / "capital.xlsx", demos("capital")))
+    assert "Only the top" in pasted.oddHeader.right.text
+    assert not (linked.print_area or linked.oddHeader.right.text)
 
 
 def test_refit_says_if_the_main_table_links_to_a_sample(book):

@@ -36,22 +36,10 @@ def demo(job: str, out: Path | None) -> None:
 @click.command()
 def samples() -> None:
     """Write the simulated bank's raw data as CSV files in this folder, to try the jobs on."""
-    from xladdin import sample_bank as bank
+    from xladdin.documents.sample_files import sample_files
     from xladdin.hosts.files.output import write_csv
-    from xladdin.jobs.defaults.samples import history
-    from xladdin.jobs.provisions.samples import exposures, tables
-    from xladdin.tables.grid import as_grid
 
-    months, originations = history(2000)
-    grids = {
-        "months": as_grid(months, ""),
-        "originations": as_grid(originations, ""),
-        "defaults": as_grid(bank.mortgage_defaults(), ""),
-        "prices": as_grid(bank.house_prices(), ""),
-        "economy": as_grid(bank.economy(), ""),
-        "book": as_grid(exposures().loc[:, :"repayment"], ""),
-        "scenarios": tables()["scenarios"],
-    }
+    grids = sample_files()
     paths = [_unused(Path(f"simulated-{name}.csv")) for name in grids]
     for path, grid in zip(paths, grids.values(), strict=True):
         write_csv(path, [str(title) for title in grid.rows()[0]], [own.take(slice(1, None)) for own in grid.columns])

@@ -54,7 +54,8 @@ def build(request: Request, inputs: Mapping[str, Grid], remarks: list[str], open
             _name_input(new, job, table, inputs[table.name])
         else:
             (_columns_sheet if table is COLUMNS else _input_sheet)(new, job, table, grid := inputs[table.name])
-            if grid.height > _PRINTED_ROWS or table is job.tables[0] or (table.fields and not opens_on_results):
+            may_be_long = table is job.tables[0] or (table.fields and not opens_on_results)
+            if grid.height > _PRINTED_ROWS or (may_be_long and table.name not in request.linked):
                 _first_rows_only(new.book.get_worksheet_by_name(table.sheet), max(len(grid.columns), _PRINTED_COLUMNS))
     for sheet in rest:
         _result_sheet(new, request, sheet, inputs)

@@ -35,17 +35,20 @@ def _tables(request: Request) -> list[str]:
     for name, grid in request.grids.items():
         if name not in samples or name in job.sample_choices:
             continue
-        if _same_numbers(grid.trimmed(), samples[name]):
-            whole.append(grid.place.strip("'"))
+        if same_numbers(grid.trimmed(), samples[name]):
+            whole.append(grid)
         elif count := simulated_rows(grid):
             warnings.append(
                 f"{grid.place} still has {count:,} rows of the simulated sample, with ids that start {SAMPLE_ID}. Delete them."
             )
-    if whole:
-        warnings.append(
-            f"These inputs still hold the simulated sample, and the results use it: {', '.join(whole)}. Replace or clear them."
-        )
-    return warnings
+    return warnings + still_the_sample(whole)
+
+
+def still_the_sample(grids: Sequence[Grid]) -> list[str]:
+    places = ", ".join(grid.place.strip("'") for grid in grids)
+    return [
+        f"These inputs still hold the simulated sample, and the results use it: {places}. Replace or clear them."
+    ] * bool(grids)
 
 
 def _settings(request: Request) -> list[str]:
@@ -83,10 +86,10 @@ def starts_simulated(columns: Sequence[Column]) -> bool:
 
 
 def is_sample(request: Request, name: str) -> bool:
-    return _same_numbers(request.grids[name].trimmed(), request.job.samples()[name])
+    return same_numbers(request.grids[name].trimmed(), request.job.samples()[name])
 
 
-def _same_numbers(grid: Grid, sample: Grid) -> bool:
+def same_numbers(grid: Grid, sample: Grid) -> bool:
     if (grid.height, len(grid.columns)) != (sample.height, len(sample.columns)):
         return False
     pairs = [(a.numbers, b.numbers) for a, b in zip(grid.columns, sample.columns, strict=True)]

@@ -1,0 +1,58 @@
+"""The simulated bank's raw data, which `lgd samples` writes, and the warning for a run that mixes it with a user's own."""
+
+from collections.abc import Callable
+
+from xladdin import sample_bank as bank
+from xladdin.engine.request import Request
+from xladdin.engine.workbook.leftovers import same_numbers, starts_simulated, still_the_sample
+from xladdin.tables.grid import Grid, as_grid
+
+
+def _scenarios() -> Grid:
+    from xladdin.jobs.provisions.samples import tables
+
+    return tables()["scenarios"]
+
+
+_WITHOUT_IDS: dict[str, Callable[[], Grid]] = {
+    "hpi": lambda: as_grid(bank.house_prices(), ""),
+    "macro": lambda: as_grid(bank.economy(), ""),
+    "scenarios": _scenarios,
+}
+"""By the input that takes each. Only their numbers tell these from a user's."""
+
+
+def sample_files() -> dict[str, Grid]:
+    from xladdin.jobs.defaults.samples import history
+    from xladdin.jobs.provisions.samples import exposures
+
+    months, originations = history(2000)
+    return {
+        "months": as_grid(months, ""),
+        "originations": as_grid(originations, ""),
+        "defaults": as_grid(bank.mortgage_defaults(), ""),
+        "prices": _WITHOUT_IDS["hpi"](),
+        "economy": _WITHOUT_IDS["macro"](),
+        "book": as_grid(exposures().loc[:, :"repayment"], ""),
+        "scenarios": _scenarios(),
+    }
+
+
+def among_own(request: Request) -> list[str]:
+    """Nothing, if the main table is simulated too."""
+    first = request.grids.get(request.job.tables[0].name)
+    if first is None or first.origin.simulated or starts_simulated(first.columns):
+        return []
+    return still_the_sample(
+        [
+            grid
+            for name, grid in request.grids.items()
+            if name not in request.job.sample_choices
+            and not grid.origin.simulated  # the run has already warned of another workbook's result
+            and (
+                same_numbers(grid.trimmed(), _WITHOUT_IDS[name]())
+                if name in _WITHOUT_IDS
+                else starts_simulated(grid.columns)
+            )
+        ]
+    )
