@@ -85,7 +85,8 @@ def estimated_as_usual(
     odds, found = logit(np.clip(score, 1e-6, 1 - 1e-6)), np.full(len(score), np.nan)
     if known.any():
         moved = np.column_stack([gaps, gaps * x[:, None]])[known]
-        bends = np.maximum(x[known, None] - np.quantile(x[known], np.arange(_KNOTS) / _KNOTS), 0)
+        knots = np.quantile(x[known], np.arange(_KNOTS) / _KNOTS)
+        bends = np.maximum(x[known, None] - knots, 0)
         design = np.column_stack([moved, np.ones(len(moved)), bends])
         beta = np.linalg.lstsq(design, odds[known], rcond=None)[0]
         found[known] = expit(odds[known] - moved @ beta[: moved.shape[1]])

@@ -313,6 +313,9 @@ class Histories:
         taken_day = np.fmin(np.maximum(stated, day), end)
         overdue = servicing.months_overdue(self.rows.take(start), self.rules)
         unseen = (self._latest(self._clear)[start] < 0) & (overdue != 0)
+        before_end = start - (self._event[start] > Event.repossessed)
+        opening = np.maximum(before_end, self._first[loan])
+        at_cure = np.where(self._column("balance")[cure] <= 0, 0, self.balance[cure])
         sold, rows = outcome == Outcome.sold, self.rows["row"].to_numpy()
 
         def total(name: str) -> Array:
@@ -328,14 +331,10 @@ class Histories:
                 "began": self._month[start] - np.nan_to_num(overdue) * unseen,
                 "unseen": unseen,
                 # The row of a sale or a write-off may show only what is left.
-                "balance": self.balance[
-                    np.maximum(start - (self._event[start] > Event.repossessed), self._first[loan])
-                ],
+                "balance": self.balance[opening],
                 "outcome": outcome,
                 "end_day": end,
-                "cure_balance": np.where(
-                    cured, np.where(self._column("balance")[cure] <= 0, 0, self.balance[cure]), np.nan
-                ),
+                "cure_balance": np.where(cured, at_cure, np.nan),
                 "repossession_day": np.where(taken, taken_day, np.nan),
                 "sale_price": np.where(sold, self._price[loan], np.nan),
                 "costs": total("costs"),

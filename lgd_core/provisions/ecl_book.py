@@ -85,7 +85,7 @@ class LgdSources:
 
     def path(self, rows: Ints, drivers: pd.DataFrame | None = None) -> ecl.Lgd:
         """The LGD of these loans, which share a source. A model needs `drivers`, with a row for each loan of the book."""
-        name = LGD_SOURCES[self.codes[rows[0]]]
+        name = LGD_SOURCES[self.codes.item(rows.item(0))]
         if name in self._fixed:
             return ecl.given_lgd(self._fixed[name][rows])
         if name in HAIRCUTS:
