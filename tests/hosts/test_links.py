@@ -284,7 +284,8 @@ def test_a_run_on_files_warns_of_each_sample_among_the_users_own(tmp_path, monke
 def test_a_linked_sheet_is_printed_whole(made, demos):
     linked, pasted = (openpyxl.load_workbook(path)["Exposures"] for path in (made / "capital.xlsx", demos("capital")))
     assert "Only the top" in pasted.oddHeader.right.text
-    assert not (linked.print_area or linked.oddHeader.right.text)
+    assert not linked.print_area
+    assert not linked.oddHeader.right.text
 
 
 def test_refit_says_if_the_main_table_links_to_a_sample(book):

@@ -95,7 +95,7 @@ def test_an_odd_field_deep_in_a_long_file_reads_as_in_a_short_one(tmp_path, loan
     assert fast[1] == frame(path)[1]
 
 
-@pytest.mark.parametrize("code", ["12E3", "1e5", "+1", "+0012", "-007"])
+@pytest.mark.parametrize("code", ["12E3", "1e5", "+1", "+0012", "-007", "007", "00", "-01.5", "00.5"])
 def test_a_code_that_looks_like_a_number_deep_in_a_long_file_stays_text(tmp_path, code):
     lines = [f"{code if row == 200 else 12000},{'1e-05' if row == 200 else 0.5}" for row in range(400)]
     (path := tmp_path / "pools.csv").write_text("\n".join(["pool,pd", *lines]))

@@ -3,7 +3,7 @@
 import datetime
 import hashlib
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -23,6 +23,7 @@ from xladdin.engine.meanwhile import meanwhile
 from xladdin.engine.request import Request
 from xladdin.tables.grid import Column, Grid, as_column
 from xladdin.tables.model_table import to_rows
+from xladdin.tables.pooled import Pooled
 from xladdin.tables.quality import Ledger
 from xladdin.tables.records import Table
 from xladdin.tables.series import Fault, SeriesTable
@@ -214,7 +215,7 @@ class Report:
             for problem in ledger.problems
             if not problem.fault
         ]
-        self._received(name, table.grid, table.retyped, _digesting(table.frame))
+        self._received(name, table.grid, table.retyped, _digesting(table))
         return ledger
 
     def count_as(self, name: str, content: Sequence[object]) -> None:
@@ -319,12 +320,15 @@ class Report:
         return self
 
 
-def _digesting(frame: pd.DataFrame) -> Callable[[], bytes]:
+def _digesting(table: Table) -> Callable[[], bytes]:
     """A long table's digest is worked out on another core, while the job goes on."""
-    return meanwhile(_digest, frame.copy(deep=False)) if len(frame) > LONG else partial(_digest, frame)
+    if len(table.frame) <= LONG:
+        return partial(_digest, table.frame)
+    table = replace(table, frame=table.frame.copy(deep=False))
+    return meanwhile(_digest, table.frame, table.pooled)
 
 
-def _digest(frame: pd.DataFrame) -> bytes:
+def _digest(frame: pd.DataFrame, pooled: Callable[[str], Pooled | None] = lambda name: None) -> bytes:
     """Twelve digits count, since hosts differ in the last ones. Dates count as days, whatever their unit."""
     digest = hashlib.sha256()
     for name, values in sorted(frame.items(), key=lambda item: str(item[0])):
@@ -339,13 +343,8 @@ def _digest(frame: pd.DataFrame) -> bytes:
             numbers *= 2**36
             digest.update(np.rint(numbers, numbers).data)
             digest.update(exponent.data)
+        elif own := pooled(str(name)):
+            digest.update(own.joined())
         else:
-            digest.update(_joined(values.tolist()).encode(errors="replace"))
+            digest.update("\0".join(map(str, values.tolist())).encode(errors="replace"))
     return digest.digest()
-
-
-def _joined(values: list[Any]) -> str:
-    try:
-        return "\0".join(values)  # several times as fast, where all are text
-    except TypeError:
-        return "\0".join(map(str, values))

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from lgd_core.capital import AssetClass, listed_ead, listed_pd
 from lgd_core.domains import LOSS_RATE, RATIO, Array, Domain, Ints, Mask
@@ -17,6 +16,7 @@ from xladdin.tables.headers import Field, key, spellings
 from xladdin.tables.loans import LOAN_FIELDS
 from xladdin.tables.ltv import AT_DEFAULT, CURRENT, PlainLtv, first_header
 from xladdin.tables.options import ReadOptions
+from xladdin.tables.pooled import Pooled
 from xladdin.tables.records import Table
 
 LARGEST = 1e18
@@ -140,8 +140,10 @@ class Reading:
     def labels(self, name: str) -> Labels:
         if name not in self.table.frame:
             return Labels(np.broadcast_to(np.intp(-1), len(self.table)), [])
-        codes, names = pd.factorize(self.table.frame[name].to_numpy())
-        return Labels(codes, names.tolist())
+        return Labels(*self._pooled(name).factorized())
+
+    def _pooled(self, name: str) -> Pooled:
+        return self.table.pooled(name) or Pooled.of(self.table.frame[name].to_numpy())
 
     def fault(self, name: str, reason: str, rows: Mask) -> None:
         if rows.any():
@@ -153,18 +155,13 @@ class Reading:
 
     def repeats(self, name: str) -> Mask:
         """The rows whose label an earlier row has too."""
-        if name in self.table.frame and not _surely_distinct((column := self.table.frame[name]).to_numpy()):
-            return (column.duplicated() & column.notna()).to_numpy()
-        return np.zeros(len(self.table), dtype=bool)
+        if name not in self.table.frame:
+            return np.zeros(len(self.table), dtype=bool)
+        first = self._pooled(name).first_rows
+        return (first >= 0) & (first < np.arange(len(first)))
 
     def refuse_repeats(self, name: str) -> None:
         self.fault(name, "which an earlier row has too", self.repeats(name))
-
-
-def _surely_distinct(values: Any) -> bool:
-    """Whether no two values share a hash. For a column of identifiers this is quicker than a set."""
-    hashes = np.sort(np.fromiter(map(hash, values), np.int64, len(values)))
-    return not (hashes[1:] == hashes[:-1]).any()
 
 
 def check_columns(table: Table) -> None:

@@ -23,6 +23,7 @@ from xladdin.tables.grid import Column, Grid
 from xladdin.tables.headers import Field, Header, find_header, key, match, snake
 from xladdin.tables.numbers import as_error
 from xladdin.tables.options import ReadOptions
+from xladdin.tables.pooled import Pooled
 from xladdin.tables.typed import ColumnReader, Typed
 from xladdin.tables.words import CURRENCIES, says_date, says_money, says_percent, words
 
@@ -68,6 +69,8 @@ class Table:
     """Grid rows that have content but are not records, and what each is."""
     options: ReadOptions = dataclasses.field(default_factory=ReadOptions)
     fields: tuple[Field, ...] = ()
+    pools: Mapping[str, Pooled] = dataclasses.field(default_factory=dict)
+    """The columns of labels as they were read."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -77,6 +80,19 @@ class Table:
         if name in self.frame and self.frame[name].dtype.kind == "M":
             return days(self.frame[name])
         return self.frame[name].to_numpy(dtype=float) if name in self.frame else np.broadcast_to(np.nan, len(self))
+
+    def pooled(self, name: str) -> Pooled | None:
+        """None unless it is a column of labels that is still as it was read."""
+        own = self.pools.get(name)
+        return own if own and name in self.frame and own.gives(self.frame[name].to_numpy()) else None
+
+    def labels(self, name: str, rows: Mask) -> Column:
+        """These rows of a column of labels, as a result's cells. All blank if the table lacks it."""
+        if name not in self.frame:
+            return Column.of_numbers(np.broadcast_to(np.nan, int(rows.sum())))
+        if (own := self.pooled(name)) is None:
+            return Column.of(self.frame[name].to_numpy()[rows])
+        return Column.of_codes(own.codes, own.texts[:-1].tolist()).take(rows)
 
     def cell(self, name: str, record: int) -> Any:
         return self.grid.columns[self.sources[name].index][int(self.rows[record])] if name in self.sources else None
@@ -118,7 +134,8 @@ class Table:
             if name not in self.frame:
                 advice = offer({name: self.candidates(name)}, self.options) or self.options.how_to_supply(name)
                 raise InputError(f"{self.grid.place} has no column {name}. {advice}")
-            blank = self.frame[name].isna().to_numpy() & ~np.any([p.rows for p in self.problems_in([name])], axis=0)
+            blank = pooled.codes < 0 if (pooled := self.pooled(name)) else self.frame[name].isna().to_numpy()
+            blank = blank & ~np.any([p.rows for p in self.problems_in([name])], axis=0)
             if blank.any():
                 problems.append(RowProblem(name, "but it is required", blank))
         return replace(self, problems=tuple(problems))
@@ -217,7 +234,7 @@ def read_table(grid: Grid, fields: Sequence[Field], options: ReadOptions | None 
     if others:
         matched |= _other_columns(_offered(header, options), matched)
     reader = ColumnReader(grid, rows, options)
-    data, sources, problems = {}, {}, []
+    data, sources, problems, pools = {}, {}, [], {}
     for name, (index, how) in sorted(matched.items(), key=lambda item: item[1][0]):
         field = declared.get(name) or Field(name, reader.kind(index, header.titles[index]))  # type: ignore[arg-type]
         if field.kind == "quantity":
@@ -240,10 +257,12 @@ def read_table(grid: Grid, fields: Sequence[Field], options: ReadOptions | None 
             copy=False,
         )
         sources[name] = source
+        if typed.pooled:
+            pools[name] = typed.pooled
         problems += [RowProblem(name, reason, mask) for reason, mask in typed.faults.items()]
     frame = pd.DataFrame(data, copy=False)
     return Table(
-        grid, header.row, header.titles, rows, frame, sources, tuple(problems), skipped, options, tuple(fields)
+        grid, header.row, header.titles, rows, frame, sources, tuple(problems), skipped, options, tuple(fields), pools
     )
 
 

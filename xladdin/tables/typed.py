@@ -17,6 +17,7 @@ from xladdin.tables.dates import Stamp, from_numbers, read_date
 from xladdin.tables.grid import Column, Grid
 from xladdin.tables.numbers import FLAGS, Reading, as_error, decimal_mark, is_missing, read_number
 from xladdin.tables.options import ReadOptions
+from xladdin.tables.pooled import Pooled
 from xladdin.tables.words import says_date
 
 _LEADING_ZERO = re.compile(r"0\d+")
@@ -35,6 +36,8 @@ class Typed:
     """For dates, the length of the period that each one names."""
     percent: Mask | None = None
     """For numbers, those written with a percent sign."""
+    pooled: Pooled | None = None
+    """For labels."""
 
 
 @dataclass(frozen=True)
@@ -134,12 +137,18 @@ class ColumnReader:
             for v in given
         ]
         texts[odd] = np.fromiter(tidied, dtype=object, count=len(odd))
-        values = texts[cells.codes]
-        is_number = ~np.isnan(cells.numbers)
-        codes, numbers = pd.factorize(cells.numbers[is_number])
-        values[is_number] = np.fromiter((f"{n:.15g}" for n in numbers.tolist()), dtype=object)[codes]
-        suspects = (v for v, text in zip(given, tidied, strict=True) if text is None)
-        return Typed(values, _errors(cells) if any(map(as_error, suspects)) else {})
+        codes, blank = cells.codes, np.zeros(len(texts), dtype=bool)
+        blank[odd] = [text is None for text in tidied]
+        if blank.any():
+            codes = np.where(blank[codes], -1, codes)
+        if (is_number := ~np.isnan(cells.numbers)).any():
+            places, numbers = pd.factorize(cells.numbers[is_number])
+            codes = codes.astype(np.intp)
+            codes[is_number] = len(cells.others) + places
+            spelled = np.fromiter((f"{n:.15g}" for n in numbers.tolist()), dtype=object)
+            texts = np.concatenate([texts[:-1], spelled, texts[-1:]])
+        pooled, suspects = Pooled(codes, texts), (v for v, text in zip(given, tidied, strict=True) if text is None)
+        return Typed(pooled.values(), _errors(cells) if any(map(as_error, suspects)) else {}, pooled=pooled)
 
     def kind(self, index: int, title: str = "") -> str:
         """What most of the column holds: number, date, flag or label. Day numbers are dates if the title says so."""

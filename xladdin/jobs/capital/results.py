@@ -24,7 +24,7 @@ _FLOORS = {
     "supervisory": "supervisory LGD",
     "standard": "standard CCF",
 }
-_AS_GIVEN = ("group_id", "guaranteed_share", "guarantor_pd", "guarantor_risk_weight", "rwa_adjustment", "el_adjustment")
+_AS_GIVEN = ("guaranteed_share", "guarantor_pd", "guarantor_risk_weight", "rwa_adjustment", "el_adjustment")
 # The inputs keep the names of their fields, so that this sheet can be the next period's previous exposures.
 RESULTS = Result(
     "results",
@@ -110,7 +110,8 @@ def add_results(
     band = cube.band[cube.cell]
     columns = {
         "row": table.grid.top + table.rows[listed.used] + 1,
-        **{name: listed.given(name) for name in ("loan_id", "secured_share", *_AS_GIVEN)},
+        **{name: listed.given(name) for name in ("secured_share", *_AS_GIVEN)},
+        **{name: table.labels(name, listed.used) for name in ("loan_id", "group_id")},
         **{
             name: _named(np.where(getattr(e, name), 0, -1), ["yes"])
             for name in ("rent_dependent", "financial", "subordinated")

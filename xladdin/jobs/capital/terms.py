@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from lgd_core.domains import Array
 from xladdin.cells import Area
 from xladdin.engine.layout import Result
 from xladdin.tables.grid import Column
@@ -67,7 +68,7 @@ class Placed:
             rows = rows or range(self.result.height)
             text = str(Area(self.sheet, corner.top + 1 + rows.start, corner.left + index, len(rows), 1))
             part = slice(rows.start, rows.stop)
-        return Term(text, lambda tables: np.nan_to_num(self.data(tables, key).numbers[part]))
+        return Term(text, lambda tables: _blank_as_zero(self.data(tables, key).numbers[part]))
 
     def cell(self, key: str, row: int = 0) -> Term:
         text = self.result.corner(self.sheet).cell(1 + row, self._index(key))
@@ -80,6 +81,10 @@ class Placed:
             f'IF(COUNT({self.cells(key, rows).text})=0,"",{term.text})',
             lambda tables: np.nan if np.isnan(self.data(tables, key).numbers[part]).all() else term.value(tables),
         )
+
+
+def _blank_as_zero(numbers: Array) -> Array:
+    return np.where(blank, 0.0, numbers) if (blank := np.isnan(numbers)).any() else numbers
 
 
 def total(*factors: Term) -> Term:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from lgd_core.domains import Array, Mask
+from lgd_core.domains import Array, Mask, span_of
 from xladdin.cells import SHEET_ROWS
 from xladdin.engine.layout import MONEY, YEAR, Col, Result
 from xladdin.engine.report import Report
@@ -56,14 +56,14 @@ def _cells(table: Table, name: str) -> Array:
     source = table.sources[name]
     numbers = table.grid.columns[source.index].numbers.copy()
     if table.grid.from_file and not source.scaled:
-        typed = table.frame[name].to_numpy()
-        numbers[table.rows] = np.where(np.isnan(typed), numbers[table.rows], typed)
+        typed, rows = table.frame[name].to_numpy(), table.reader.span
+        numbers[rows] = np.where(np.isnan(typed), numbers[rows], typed)
     return numbers
 
 
 def add_ties(report: Report, listed: Listed) -> None:
     table, e = listed.table, listed.exposures
-    first, last, used = int(table.rows[0]), int(table.rows[-1]), table.rows[listed.used]
+    first, last, used = int(table.rows[0]), int(table.rows[-1]), span_of(table.rows[listed.used])
     idle: Mask = np.zeros(table.grid.height, dtype=bool)
     idle[first : last + 1], idle[used] = True, False
     amounts = {"ead": e.ead, "drawn": e.drawn, "undrawn": listed.undrawn, "provision": e.provision}
@@ -80,7 +80,7 @@ def add_ties(report: Report, listed: Listed) -> None:
         sheet, plain = np.where((cells >= 0) & (cells <= LARGEST), cells, 0.0), ~np.isnan(cells[used])
         if name != item == "ead" and {"undrawn", "ccf"} <= sources.keys():
             converted = _cells(table, "undrawn") * _cells(table, "ccf")
-            sheet += np.nan_to_num(converted)
+            np.add(sheet, converted, out=sheet, where=np.isfinite(converted))
             row |= {f"{own}_column": sources[own].index + 1 for own in ("undrawn", "ccf")}
             plain &= (listed.undrawn == 0) | (~np.isnan(converted[used]) & (not sources["ccf"].scaled))
         elif name != item:

@@ -63,9 +63,18 @@ def numbers(column: Any) -> Column | None:
         return None
     if _holds(column, b"+eE") and compute.any(compute.match_substring_regex(column, r"^\+|^-?\d+[eE]\d")).as_py():
         return None
-    suspects = {"0": values >= 1, "00": values == 0, "-0": values <= -1}
-    padded = any(rows.any() and (rows & _starts(column, start)).any() for start, rows in suspects.items())
-    return None if padded else Column.of_numbers(values)
+    return None if any(map(_zero_padded, column.chunks)) else Column.of_numbers(values)
+
+
+def _zero_padded(numbers: Any) -> bool:
+    """Whether any of these numbers, which are still text, starts with a zero that another digit follows."""
+    _, offsets, text = numbers.buffers()
+    if not text:
+        return False
+    chars, edges = np.frombuffer(text, np.uint8), np.frombuffer(offsets, np.int32)[numbers.offset :][: len(numbers) + 1]
+    first = edges[:-1] + (chars.take(edges[:-1], mode="clip") == ord("-"))
+    zeros = first[(chars.take(first, mode="clip") == ord("0")) & (first + 1 < edges[1:])]
+    return bool(((chars[zeros + 1] >= ord("0")) & (chars[zeros + 1] <= ord("9"))).any())
 
 
 def texts(column: Any) -> Column:
