@@ -89,12 +89,8 @@ def exposures() -> pd.DataFrame:
         )
     )
     score = np.clip(rng.normal(690, 70, count), 350, 850).round()
-    pd_ = np.round(
-        np.minimum(
-            by_class(0.006, 0.025, 0.002, 0.02, 0.01) * np.exp((690 - score) / 60 + rng.normal(0, 0.4, count)), 0.6
-        ),
-        5,
-    )
+    riskiness = np.exp((690 - score) / 60 + rng.normal(0, 0.4, count))
+    pd_ = np.minimum(by_class(0.006, 0.025, 0.002, 0.02, 0.01) * riskiness, 0.6).round(5)
     pd_[rng.random(count) < 0.015] = 1
     ltv = drawn / (value * level[region, -1] / level[region, month // 3])
     lgd = np.round(

@@ -80,7 +80,8 @@ class _Gatherer:
                 if len(odd := np.flatnonzero(np.isnan(amount) & batch[f"t{number}"].notna().to_numpy())):
                     amount = amount.copy()
                     amount[odd], own = self.values.typed(number, batch[f"t{number}"].to_numpy()[odd], "number")
-                    fault[odd] = np.where(fault[odd] < 0, own, fault[odd])
+                    earlier = fault[odd]
+                    fault[odd] = np.where(earlier < 0, own, earlier)
                 if slot.name == "balance":
                     self.closing["read"] += np.nansum(amount[odd][closing[odd]])
                     self.closing["fetched"] += np.nansum(amount[closing])

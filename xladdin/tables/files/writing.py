@@ -146,7 +146,7 @@ def _cells(column: Column, fields: Any, rows: slice) -> tuple[Any, Any]:
         return _numbers(numbers)
     places: Any = 0
     if (codes == codes[0]).all():
-        texts = fields.take([codes[0] % len(fields)])
+        texts = fields.slice(int(codes[0]) % len(fields), 1)
     else:
         texts, places = fields, np.where(codes < 0, len(fields) - 1, codes)
         if len(fields) > _BATCH:
