@@ -31,7 +31,8 @@ class Desktop:
             **{name: value for name, value in os.environ.items() if not name.startswith(("PIP_", "PYTHON", "LGD_"))},
             "WINEPREFIX": str(self.prefix),
             "WINEDEBUG": "-all",
-            "WINEDLLOVERRIDES": "mscoree,mshtml=;winedbg.exe,winemenubuilder.exe=d;ucrtbase=n,b",
+            # Python asks WMI for the system's version, which crashes Wine 8. Without wbemprox it asks in another way.
+            "WINEDLLOVERRIDES": "mscoree,mshtml,wbemprox=;winedbg.exe,winemenubuilder.exe=d;ucrtbase=n,b",
             "LC_ALL": "C.UTF-8",
             "LGD_NO_PAUSE": "1",
         }
@@ -86,6 +87,8 @@ class Desktop:
         for name, content in payload.conda_files(archive):
             if name.startswith(("Lib/venv/", "Lib/ensurepip/")):
                 payload.write(python / name, content)
+        # Wine 8 lacks this call, and without it shutil copies files itself.
+        payload.write_lines(python / "Lib" / "sitecustomize.py", ["import _winapi", "del _winapi.CopyFile2"])
         (self.media / "wheels").mkdir()
         with zipfile.ZipFile(self.media / "wheels" / "lgd_excel-0-py3-none-any.whl", "w") as wheel:
             wheel.writestr("borrowed.pth", "\n".join(LIBRARIES))
