@@ -1,5 +1,8 @@
 """What analysts do to a workbook in the ordinary way of work, in a real LibreOffice."""
 
+import base64
+import hashlib
+
 import pytest
 
 from lgd_core.errors import LgdError
@@ -7,7 +10,7 @@ from lgd_core.mortgage.simulate import simulate_loans
 from tests.support import FIXTURES, get, lgd, put, rows_of, same_cells
 from xladdin.cells import Area
 from xladdin.documents import review
-from xladdin.engine.workbook import actions
+from xladdin.engine.workbook import actions, edits
 from xladdin.engine.workbook.book import Block, Changes
 from xladdin.engine.workbook.freshness import CURRENT
 from xladdin.functions import FUNCTIONS
@@ -93,6 +96,20 @@ def test_text_typed_over_one_of_thousands_of_loan_ids_stops_the_refit(demo):
     put(book, "Scores!B6", ids[:1])  # two runs ago that was the run's own text
     with pytest.raises(LgdError, match="Scores!B6 holds"):
         actions.refit(book)
+
+
+@pytest.mark.parametrize("note", ["{} 請核對此貸款", "#2 on the audit list", "έλεγχος"])
+def test_a_note_in_any_script_is_noticed_in_a_short_table_and_a_long_one(demo, small_book, note):
+    for book in map(XlsxBook.open, (demo, small_book)):
+        put(book, "Scores!B9", [[note.format(get(book, "Scores!B9")[0][0])]])
+        with pytest.raises(LgdError, match="Scores!B9 holds"):
+            actions.refit(book)
+
+
+def test_marks_that_count_only_latin_letters_are_still_understood():
+    marks = "m" + "".join(base64.b64encode(hashlib.sha256(text).digest()[:3]).decode() for text in (b"0 Zrich",))
+    written = edits.records([["pools", 2.0, None, marks]])["pools"]
+    assert written.unwritten(0, ["Zürich", "#1", "Bern"]) == {"Bern"}
 
 
 def test_a_record_with_no_marks_for_its_long_columns_lets_the_refit_go_on(demo):

@@ -31,7 +31,9 @@ WRITTEN = Result(
 REBUILD = "Or press Upgrade, or run `lgd upgrade`, for a copy with fresh result sheets that keeps your work."
 _MARK, _LONG_MARK, _MOST_TEXTS, _MOST_MARKS, _IN_A_CELL = 4, 7, 300, 8_000, 7_000
 _MORE = "+"
-_UNCOUNTED = re.compile(r"_x[0-9A-Fa-f]{4}_|[^A-Za-z0-9]")
+_UNCOUNTED = {"m": re.compile(r"_x[0-9A-Fa-f]{4}_|[^A-Za-z0-9]"), "u": re.compile(r"_x[0-9A-Fa-f]{4}_|[\W_]")}
+"""By the letter that marks start with. Those with an m are no longer written: they count only Latin letters."""
+_ERROR = re.compile(r"#[A-Z/0_]+[!?]?")
 _READ_WHOLE = 20_000
 _LISTED = 8
 _EDITABLE = ("model", "previous_model")
@@ -40,12 +42,12 @@ _WORDS = (TEXT, WRAPPED, "left")
 
 def _texts(cells: Column) -> list[str]:
     """Some hosts are given an error as its code."""
-    return [value for value in cells.others if isinstance(value, str) and value.strip() and value[0] != "#"]
+    return [value for value in cells.others if isinstance(value, str) and value.strip() and not _ERROR.fullmatch(value)]
 
 
-def _mark(column: int, text: str, size: int) -> str:
+def _mark(column: int, text: str, size: int, kind: str = "u") -> str:
     """Only letters and digits count, since hosts differ over line ends and control characters."""
-    digest = hashlib.sha256(f"{column} {_UNCOUNTED.sub('', text)}".encode()).digest()
+    digest = hashlib.sha256(f"{column} {_UNCOUNTED[kind].sub('', text)}".encode()).digest()
     return binascii.b2a_base64(digest[:6])[:size].decode()
 
 
@@ -55,16 +57,17 @@ class Record:
 
     rows: object
     long_columns: Sequence[str]
+    kind: str
     marks: str
     long_marks: str | None
     """None if the record has none, so that its long columns cannot be checked."""
 
     def unwritten(self, column: int, texts: Iterable[str]) -> set[str]:
         marks, size = (self.long_marks, _LONG_MARK) if f"c{column}" in self.long_columns else (self.marks, _MARK)
-        if marks is None or not (asked := set(texts)):
+        if marks is None or not (asked := {text for text in texts if self.kind == "u" or text[0] != "#"}):
             return set()
         known = {marks[start : start + size] for start in range(0, len(marks), size)}
-        return {text for text in asked if _mark(column, text, size) not in known}
+        return {text for text in asked if _mark(column, text, size, self.kind) not in known}
 
 
 def record(name: str, columns: Sequence[Column]) -> Rows:
@@ -80,8 +83,8 @@ def record(name: str, columns: Sequence[Column]) -> Rows:
     more = "".join(long_marks)
     starts = range(0, len(more) or bool(long_columns), _IN_A_CELL)
     return [
-        [name, len(columns[0]), " ".join(long_columns), "m" + "".join(sorted(marks))],
-        *([name + _MORE, None, None, "m" + more[start : start + _IN_A_CELL]] for start in starts),
+        [name, len(columns[0]), " ".join(long_columns), "u" + "".join(sorted(marks))],
+        *([name + _MORE, None, None, "u" + more[start : start + _IN_A_CELL]] for start in starts),
     ]
 
 
@@ -96,7 +99,10 @@ def records(rows: Rows) -> dict[str, Record]:
     for name, count, long_columns, marks in rows:
         if not str(name).endswith(_MORE):
             more = [str(row[3])[1:] for row in rows if row[0] == f"{name}{_MORE}"]
-            found[name] = Record(count, str(long_columns).split(), str(marks)[1:], "".join(more) if more else None)
+            kind = "m" if str(marks).startswith("m") else "u"
+            found[name] = Record(
+                count, str(long_columns).split(), kind, str(marks)[1:], "".join(more) if more else None
+            )
     return found
 
 
