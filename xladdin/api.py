@@ -163,7 +163,7 @@ def run_with(
     """`overrides` are a setting's name, its value, and the place that a message about it names."""
     request, files = request_with(name, tables, overrides, encoding, progress, link)
     report = jobs.job(name).run(request)
-    report.warnings[:0] = among_own(request)
+    report.warnings[:0] = among_own(report)
     return Run(report, files)
 
 

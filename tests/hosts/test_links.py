@@ -277,6 +277,16 @@ def test_a_run_on_files_warns_of_each_sample_among_the_users_own(tmp_path, monke
     assert named("capital", "--exposures", exposures(tmp_path / "a.csv"), "--previous", "simulated-book.csv") == [
         "simulated-book.csv. Replace or clear them."
     ]
+    for name in ("months", "originations"):
+        Path(f"{name}.csv").write_text(Path(f"simulated-{name}.csv").read_text().replace("SIM-", "L"))
+    for start, expected in (("", ["prices.csv. Replace or clear them."]), ("simulated-", [])):
+        monthly = (
+            "--months",
+            f"{start}months.csv",
+            "--loans",
+            f"{start}originations.csv",
+        )  # the job reads these itself
+        assert named("defaults", *monthly, "--hpi", "prices.csv") == expected
     assert not named("provisions", "--exposures", "own.csv", "--hpi", "own-prices.csv")
     assert not named("provisions", "--exposures", "simulated-book.csv", *scenarios, "--hpi", "prices.csv")
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from xladdin import sample_bank as bank
-from xladdin.engine.request import Request
-from xladdin.engine.workbook.leftovers import same_numbers, starts_simulated, still_the_sample
+from xladdin.engine.report import Report
+from xladdin.engine.workbook.leftovers import main_is_simulated, same_numbers, starts_simulated, still_the_sample
 from xladdin.tables.grid import Grid, as_grid
 
 
@@ -38,11 +38,11 @@ def sample_files() -> dict[str, Grid]:
     }
 
 
-def among_own(request: Request) -> list[str]:
+def among_own(report: Report) -> list[str]:
     """Nothing, if the main table is simulated too."""
-    first = request.grids.get(request.job.tables[0].name)
-    if first is None or first.origin.simulated or starts_simulated(first.columns):
+    if main_is_simulated(report):
         return []
+    request = report.request
     return still_the_sample(
         [
             grid

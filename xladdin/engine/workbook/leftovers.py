@@ -67,17 +67,19 @@ def linked_sample(report: Report) -> list[str]:
     """A link shows none of its rows, so nothing else would tell that the main table is a sample."""
     request = report.request
     table = request.job.tables[0]
-    if table.name not in request.linked:
-        return []
-    grid = request.grids.get(table.name)
-    # Of a file that the job reads itself, only the results tell.
-    columns = grid.columns if grid else [column for own in report.tables.values() for column in own]
-    if not ((grid and grid.origin.simulated) or starts_simulated(columns)):
+    if table.name not in request.linked or not main_is_simulated(report):
         return []
     return [
         f"The {table.sheet} sheet links to simulated data ({Path(request.linked[table.name].location).name}), "
         "so these results describe no real bank. For your own, press Import on that sheet and pick your file."
     ]
+
+
+def main_is_simulated(report: Report) -> bool:
+    """Of a file that the job reads itself, only the results tell."""
+    if grid := report.request.grids.get(report.request.job.tables[0].name):
+        return grid.origin.simulated or starts_simulated(grid.columns)
+    return starts_simulated([column for own in report.tables.values() for column in own])
 
 
 def starts_simulated(columns: Sequence[Column]) -> bool:
