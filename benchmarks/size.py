@@ -25,6 +25,9 @@ _OBLIGORS = """import numpy as np, pandas as pd
 book, rng = pd.read_csv("book.csv"), np.random.default_rng(3)
 book["obligor_id"] = [f"C{i:08d}" for i in rng.integers(0, 0.7 * len(book), len(book))]
 book.assign(country=rng.choice(["DE", "FR", "IT", "NL"], len(book))).to_csv("book.csv", index=False)"""
+_NARROW = """import pandas as pd
+book = pd.read_csv("book.csv").rename(columns={"drawn": "ead"})
+book[["loan_id", "asset_class", "pd", "lgd", "ead", "elbe", "ltv"]].to_csv("book.csv", index=False)"""
 _BOOK = """import sys
 from benchmarks.provisions import *
 from xladdin.hosts.files.output import write_csv
@@ -78,7 +81,7 @@ def in_turns(rounds, *runs):
 
 
 def capital(folder, count):
-    """Write the inputs, with the long one as book.csv, and give the command. The next three do the same."""
+    """Write the inputs, with the long one as book.csv, and give the command. The next four do the same."""
     cost(folder, "-c", _EXPOSURES, count)
     return (*LGD, "run", "capital", "--exposures", "book.csv", "--set", "regime=crr3", "--out", "out.xlsx")
 
@@ -86,6 +89,12 @@ def capital(folder, count):
 def with_obligors(folder, count):
     command = capital(folder, count)
     cost(folder, "-c", _OBLIGORS)
+    return command
+
+
+def narrow(folder, count):
+    command = capital(folder, count)
+    cost(folder, "-c", _NARROW)
     return command
 
 
@@ -125,6 +134,7 @@ def size_capital():
     yield from million("`lgd run capital --out` on 1,000,000 exposures", capital)
     yield from million("The same, to Parquet", capital, "--set", "long_results=parquet")
     yield from million("The same, to CSV, with obligors that have several exposures, and countries", with_obligors)
+    yield from million("The same, to CSV, from a book of only seven columns", narrow)
 
 
 @benchmark
