@@ -1,17 +1,22 @@
 import datetime
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
+import xladdin
 from tests.support import get, lgd, lgd_json, one, put, reference, rows_of, run_job, same_cells, write_csv
 from xladdin import call
 from xladdin.cells import InputError
 from xladdin.engine.workbook.actions import refit
+from xladdin.engine.workbook.book import Block, Changes
 from xladdin.hosts.files.xlsx_book import XlsxBook
 from xladdin.jobs import JOB_NAMES
+from xladdin.jobs.capital.exposures import FIELDS as CAPITAL_FIELDS
 from xladdin.jobs.provisions import JOB, samples
 from xladdin.jobs.provisions.book import FIELDS
+from xladdin.tables.exposures import CAPITAL_DETAILS
 from xladdin.tables.files import read_file
 from xladdin.tables.records import read_table
 
@@ -329,6 +334,47 @@ def test_the_capital_job_takes_the_provisions_sheet_as_it_is(book, tmp_path):
     direct = write_csv(tmp_path / "book.csv", samples.exposures().assign(provision=amounts))
     chained, expected = (lgd_json("run", "capital", "--exposures", path) for path in (f"{book}#Provisions", direct))
     assert chained["totals"][0] == pytest.approx(expected["totals"][0])
+
+
+def test_every_column_that_capital_reads_reaches_it_through_the_provisions_sheet(tmp_path):
+    assert {own.name for own in CAPITAL_FIELDS} <= {own.key for own in JOB.results["loan_provisions"].columns}
+    firm = {"asset_class": "corporate", "pd": 0.02, "lgd": 0.4, "drawn": 1e6, "turnover": 200}
+    loans = [
+        {"group_id": "G", "turnover": 10},
+        {"group_id": "G"},
+        {"guaranteed_share": 0.8, "guarantor_class": "government", "guarantor_risk_weight": 0},
+        {"lgd": 0.3, "financial": "yes", "subordinated": "yes", "rwa_adjustment": 250_000, "el_adjustment": 900},
+        {"undrawn": 5e5, "ccf": 0.1, "commitment_kind": "cancellable"},
+        {"property_kind": "commercial", "ltv": 0.5, "collateral_value": 2e6},
+    ]
+    given = pd.DataFrame([firm | own | {"loan_id": f"L{i}"} for i, own in enumerate(loans)])
+    xladdin.run("provisions", exposures=given).save(tmp_path / "p.xlsx")
+    sheet = f"{tmp_path / 'p.xlsx'}#Provisions"
+    chained = xladdin.run("capital", {"regime": "crr3"}, exposures=sheet).tables
+    direct = xladdin.run("capital", {"regime": "crr3"}, exposures=given, provisions=sheet).tables
+    for name in ("ead", "rwa", "el", "standardised_rwa"):
+        assert chained["results"][name].tolist() == pytest.approx(direct["results"][name].tolist())
+    rwa = chained["results"]["rwa"]
+    assert (rwa[0], rwa[2]) == pytest.approx((rwa[1], 0.2 * rwa[1]))
+
+
+def test_a_fault_in_a_guarantee_costs_no_provision_and_is_handed_on():
+    rows = [["pd", "lgd", "ead", "guarantor_pd"], [0.02, 0.5, 1000.0, "see file"]]
+    (loan,) = provisions(rows)["loan_provisions"]
+    assert (loan["basel_el"], loan["guarantor_pd"]) == (pytest.approx(10), "see file")
+
+
+def test_a_provisions_table_without_the_last_columns_is_refitted_with_a_warning(book):
+    old = XlsxBook.open(book)
+    area = old.names()["loan_provisions_table"]
+    narrower = replace(area, columns=area.columns - len(CAPITAL_DETAILS))
+    old.write(
+        Changes(
+            [Block(replace(area, left=narrower.right, columns=len(CAPITAL_DETAILS)))],
+            {"loan_provisions_table": narrower},
+        )
+    )
+    assert any("lacks these columns: commitment_kind on Provisions" in text for text in refit(old).warnings)
 
 
 def live_tables(calc, saved):

@@ -34,8 +34,9 @@ class Col:
     width: float = 13
     lights: bool = False
     """True to fill the cells that hold a traffic light: its colour as a word, or 1, 2 or 3 for green, amber or red."""
-    added: bool = False
-    """True for a column at the end of its table that a workbook of format 1 lacks. Such a workbook goes without it."""
+    added: int = 0
+    """For a column at the end of its table that earlier workbooks lack, and go without: 1 or True for the first such
+    columns, and 2 for those that came later."""
     axis_of: tuple[str, str] | None = None
     """The keys of a chart's x and y, for a column that `own_axes` made. A workbook fills it, and a run leaves it blank."""
 
@@ -138,8 +139,10 @@ class Result:
 
     def fitted_to(self, width: int) -> Result:
         """The table as a workbook holds it whose range has this many columns."""
-        earlier = tuple(column for column in self.columns if not column.added)
-        return replace(self, columns=earlier) if width == len(earlier) else self
+        for batch in range(max((column.added for column in self.columns), default=0)):
+            if width == len(earlier := tuple(column for column in self.columns if column.added <= batch)):
+                return replace(self, columns=earlier)
+        return self
 
     def corner(self, sheet: str) -> Area:
         area = Area.parse(self.at, sheet)

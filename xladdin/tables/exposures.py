@@ -53,6 +53,25 @@ COMMON = {
         Field("shell_company", "flag"),
     )
 }
+CAPITAL_DETAILS = (
+    Field("commitment_kind", "label", ("commitment_type",)),
+    Field("property_kind", "label"),
+    Field("group_id", "label", ("connected_group",)),
+    Field("financial", "flag"),
+    Field("subordinated", "flag"),
+    Field("collateral_value", "number"),
+    Field("guaranteed_share", "number", (), SHARE),
+    Field("guarantor_class", "label"),
+    Field("guarantor_pd", "number", (), SHARE),
+    Field("guarantor_risk_weight", "number", (), (0, 12.5)),
+    Field("guarantor_country", "label"),
+    Field("rwa_adjustment", "number"),
+    Field("el_adjustment", "number"),
+    Field("pd_old_model", "number", (), SHARE),
+    Field("lgd_old_model", "number", (), LOSS),
+    Field("elbe_old_model", "number", (), LOSS),
+)
+"""The optional columns that only the capital job uses."""
 NOT_A_CLASS = f"not one of {', '.join(AssetClass.__members__)}"
 _CLASSES = {key(member.name): int(member) for member in AssetClass} | {
     key(name): int(member)

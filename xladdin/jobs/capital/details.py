@@ -8,27 +8,9 @@ import numpy as np
 from lgd_core.capital import AssetClass, Regime
 from lgd_core.capital.regimes import COLLATERAL, COMMITMENTS, GUARANTORS, PROPERTIES
 from lgd_core.domains import Array, Ints
-from xladdin.tables.exposures import LOSS, SHARE, Reading
-from xladdin.tables.headers import Field, key
+from xladdin.tables.exposures import Reading
+from xladdin.tables.headers import key
 
-FIELDS = (
-    Field("commitment_kind", "label", ("commitment_type",)),
-    Field("property_kind", "label"),
-    Field("group_id", "label", ("connected_group",)),
-    Field("financial", "flag"),
-    Field("subordinated", "flag"),
-    Field("collateral_value", "number"),
-    Field("guaranteed_share", "number", (), SHARE),
-    Field("guarantor_class", "label"),
-    Field("guarantor_pd", "number", (), SHARE),
-    Field("guarantor_risk_weight", "number", (), (0, 12.5)),
-    Field("guarantor_country", "label"),
-    Field("rwa_adjustment", "number"),
-    Field("el_adjustment", "number"),
-    Field("pd_old_model", "number", (), SHARE),
-    Field("lgd_old_model", "number", (), LOSS),
-    Field("elbe_old_model", "number", (), LOSS),
-)
 _AS_LISTED = ("financial", "subordinated", "guaranteed_share", "guarantor_pd", "guarantor_risk_weight")
 
 

@@ -34,7 +34,7 @@ FIELDS = (
     *common("pool", "grade", "obligor_id", "defaulted", "maturity", "turnover", "sme", "large_financial"),
     *common("secured_share", "collateral", "rent_dependent", "shell_company", "country"),
     LGD_BASIS,
-    *details.FIELDS,
+    *shared.CAPITAL_DETAILS,
 )
 PREVIOUS_FIELDS = (*FIELDS, Field("rwa", "number"))
 _RATING = ("loan_id", "asset_class", "pd", "defaulted", "obligor_id", "group_id", "pool", "grade", "turnover", "sme")

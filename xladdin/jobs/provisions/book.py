@@ -17,6 +17,7 @@ from xladdin.cells import InputError
 from xladdin.engine.request import Request
 from xladdin.tables.basis import LGD_BASIS
 from xladdin.tables.exposures import (
+    CAPITAL_DETAILS,
     LOSS,
     NOT_A_CLASS,
     SHARE,
@@ -38,6 +39,8 @@ PASSED_ON = (
     *common("sme", "large_financial", "rent_dependent", "shell_company"),
 )
 """Columns that only the capital template uses."""
+_DETAILS = {own.name: own for own in CAPITAL_DETAILS if own.name != "collateral_value"}
+"""More of those. A fault in one is for the capital job to find, and costs no loan its provision."""
 FIELDS = (
     *common("loan_id", "obligor_id", "asset_class", "pool", "pd", "defaulted", "lgd"),
     *common("ead", "drawn", "undrawn", "ccf", "elbe", "provision", "ltv"),
@@ -60,6 +63,7 @@ FIELDS = (
     Field("on_probation", "flag", ("in_probation",), guess=False),
     *PASSED_ON,
     LGD_BASIS,
+    *_DETAILS.values(),
 )
 
 
@@ -124,7 +128,7 @@ class Exposures(LoanBook):
 def read_exposures(request: Request) -> Exposures:
     table = request.table("exposures", FIELDS)
     check_columns(table)
-    book = Book(table, [problem for problem in table.problems if problem.column not in IN_DEFAULT])
+    book = Book(table, [problem for problem in table.problems if problem.column not in (*IN_DEFAULT, *_DETAILS)])
     book.refuse_repeats("loan_id")
     pd_, ead, lgd = read_pd(book), read_ead(book), book.numbers("lgd")
     book.amount("provision")

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lgd_core.capital import AssetClass
 from lgd_core.defaults.basis import SUPPLIED
 from lgd_core.domains import Array, Ints, Mask
 from lgd_core.labels import the_setting
@@ -31,7 +32,7 @@ from xladdin.engine.report import Figure, Report, summary
 from xladdin.jobs.provisions.book import PASSED_ON, Exposures
 from xladdin.jobs.provisions.credit_loss import Plan
 from xladdin.jobs.provisions.formats import CENTS, SIGNED, money
-from xladdin.tables.exposures import Labels
+from xladdin.tables.exposures import CAPITAL_DETAILS, Labels
 from xladdin.tables.grid import Column
 from xladdin.tables.quality import Ledger
 
@@ -99,6 +100,7 @@ PER_LOAN = Result(
         *(_given(own.name, RATIO if own.kind == "number" else "General") for own in PASSED_ON),
         Col("note", "Note", width=60),
         Col("lgd_basis", "lgd_basis", width=30, added=True),
+        *(replace(_given(own.name), added=2) for own in CAPITAL_DETAILS),
     ),
     per_row=True,
 )
@@ -198,6 +200,17 @@ def _lgd_basis(exposures: Exposures) -> Column:
     return _labels(np.where(np.isnan(exposures.lgd), -1, codes), [*texts, SUPPLIED.text])
 
 
+def _known_collateral(exposures: Exposures) -> Column:
+    """The capital job refuses a value without the kind of thing that has it."""
+    book = exposures.book
+    if not book.has("collateral_value"):
+        return book.blank
+    known = exposures.asset_class == int(AssetClass.mortgage)
+    for name in ("collateral", "property_kind"):
+        known |= book.labels(name).codes >= 0
+    return Column.of_numbers(np.where(known, book.numbers("collateral_value"), np.nan))
+
+
 def add_loans(
     report: Report,
     exposures: Exposures,
@@ -228,6 +241,7 @@ def add_loans(
         "lgd_source": _labels(np.where(used, plan.sources.codes, -1), LGD_SOURCES) if plan else book.blank,
         "note": _labels(noted, notes),
         "lgd_basis": _lgd_basis(exposures),
+        "collateral_value": _known_collateral(exposures),
     }
     report.fill_uncopied(PER_LOAN, own, {c.key: book.cells(c.key) for c in PER_LOAN.columns if c.key not in own})
 
