@@ -87,8 +87,9 @@ class Desktop:
         for name, content in payload.conda_files(archive):
             if name.startswith(("Lib/venv/", "Lib/ensurepip/")):
                 payload.write(python / name, content)
-        # Wine 8 lacks this call, and without it shutil copies files itself.
-        payload.write_lines(python / "Lib" / "sitecustomize.py", ["import _winapi", "del _winapi.CopyFile2"])
+        # Wine 8 lacks CopyFile2. And asking for WMI starts Wine's desktop, which would hold pip's output open for ever.
+        without = ["import sys, _winapi", "del _winapi.CopyFile2", "sys.modules['_wmi'] = None"]
+        payload.write_lines(python / "Lib" / "sitecustomize.py", without)
         (self.media / "wheels").mkdir()
         with zipfile.ZipFile(self.media / "wheels" / "lgd_excel-0-py3-none-any.whl", "w") as wheel:
             wheel.writestr("borrowed.pth", "\n".join(LIBRARIES))
