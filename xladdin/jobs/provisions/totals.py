@@ -34,6 +34,7 @@ from xladdin.jobs.provisions.credit_loss import Plan
 from xladdin.jobs.provisions.formats import CENTS, SIGNED, money
 from xladdin.tables.exposures import CAPITAL_DETAILS, Labels
 from xladdin.tables.grid import Column
+from xladdin.tables.headers import Field
 from xladdin.tables.quality import Ledger
 
 _NAMES = {"ecl": "IFRS 9 ECL", "put": "collateral put"}
@@ -70,6 +71,10 @@ def _given(name: str, format: str = "General", width: float = 12) -> Col:
     return Col(name, name, format, max(width, len(name) + 3))
 
 
+def _detail_format(field: Field) -> str:
+    return "General" if field.kind != "number" else FINE_PERCENT if field.plausible else MONEY
+
+
 PER_LOAN = Result(
     "loan_provisions",
     (
@@ -100,7 +105,7 @@ PER_LOAN = Result(
         *(_given(own.name, RATIO if own.kind == "number" else "General") for own in PASSED_ON),
         Col("note", "Note", width=60),
         Col("lgd_basis", "lgd_basis", width=30, added=True),
-        *(replace(_given(own.name), added=2) for own in CAPITAL_DETAILS),
+        *(replace(_given(own.name, _detail_format(own)), added=2) for own in CAPITAL_DETAILS),
     ),
     per_row=True,
 )
