@@ -2,7 +2,7 @@
 
 from xladdin.hosts.launch import ISOLATED
 
-XLWINGS_VERSION = "0.37.8"
+XLWINGS_VERSION = "0.37.18"
 FILE_NAME = "lgd-excel.xlam"
 SERVER_MODULE = "xladdin.hosts.excel.server"
 SERVER_ARGUMENTS = f"{' '.join(ISOLATED)} -m xladdin.hosts.excel $(CLSID)"
