@@ -358,6 +358,19 @@ def test_every_column_that_capital_reads_reaches_it_through_the_provisions_sheet
     assert (rwa[0], rwa[2]) == pytest.approx((rwa[1], 0.2 * rwa[1]))
 
 
+def test_an_ltv_from_a_value_reaches_capital_with_the_whole_undrawn_amount(tmp_path):
+    home = {"asset_class": "mortgage", "pd": 0.01, "lgd": 0.2, "collateral_value": 200.0, "undrawn": 50.0, "ccf": 0.2}
+    given = pd.DataFrame([home | {"loan_id": "A", "drawn": 100.0}, home | {"loan_id": "B", "ead": 110.0}])
+    done = xladdin.run("provisions", exposures=given)
+    assert done.tables["loan_provisions"].ltv_used.tolist() == pytest.approx([0.55, 0.55])
+    done.save(tmp_path / "p.xlsx")
+    sheet = f"{tmp_path / 'p.xlsx'}#Provisions"
+    chained = xladdin.run("capital", {"regime": "crr3"}, exposures=sheet).tables["results"]
+    direct = xladdin.run("capital", {"regime": "crr3"}, exposures=given, provisions=sheet).tables["results"]
+    assert chained.ltv.tolist() == pytest.approx([0.75, 0.75])
+    assert chained.standardised_rwa.tolist() == pytest.approx(direct.standardised_rwa.tolist())
+
+
 def test_a_fault_in_a_guarantee_costs_no_provision_and_is_handed_on():
     rows = [["pd", "lgd", "ead", "guarantor_pd"], [0.02, 0.5, 1000.0, "see file"]]
     (loan,) = provisions(rows)["loan_provisions"]

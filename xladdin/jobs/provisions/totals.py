@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lgd_core.capital import AssetClass
+from lgd_core.capital.inputs import split_ead
 from lgd_core.defaults.basis import SUPPLIED
 from lgd_core.domains import Array, Ints, Mask
 from lgd_core.labels import the_setting
@@ -216,6 +217,15 @@ def _known_collateral(exposures: Exposures) -> Column:
     return Column.of_numbers(np.where(known, book.numbers("collateral_value"), np.nan))
 
 
+def _regulatory_ltv(exposures: Exposures, used: Mask) -> Array:
+    """As the capital job works it out from a value: all of an undrawn amount counts, and not only its share of the EAD."""
+    book = exposures.book
+    undrawn = book.filled("undrawn", 0.0)
+    drawn, _ = split_ead(exposures.ead, book.numbers("drawn"), undrawn, book.numbers("ccf"))
+    with np.errstate(all="ignore"):  # such a row is set aside
+        return np.where(used, (drawn + undrawn) / book.numbers("collateral_value"), np.nan)
+
+
 def add_loans(
     report: Report,
     exposures: Exposures,
@@ -235,7 +245,7 @@ def add_loans(
             notes.append(f"Set aside: {ledger.table.sentence(problem, record)}")
     own: dict[str, Any] = {name: values for name, values in amounts.items() if name != "ead"} | {
         "row": table.rows + table.grid.top + 1,
-        "ltv": book.cells(exposures.ltv_column) if exposures.ltv_column else np.where(used, exposures.ltv, np.nan),
+        "ltv": book.cells(exposures.ltv_column) if exposures.ltv_column else _regulatory_ltv(exposures, used),
         "ead_used": amounts["ead"],
         "ltv_used": np.where(used, exposures.ltv, np.nan),
         "baseline": _labels(np.where(used, exposures.baseline, -1), BASELINES),
