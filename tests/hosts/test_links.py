@@ -291,6 +291,21 @@ def test_a_run_on_files_warns_of_each_sample_among_the_users_own(tmp_path, monke
     assert not named("provisions", "--exposures", "simulated-book.csv", *scenarios, "--hpi", "prices.csv")
 
 
+def test_scoring_own_loans_warns_of_the_sample_index_in_a_file_or_in_the_models_workbook(demos, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    lgd("samples")
+    pd.read_csv("simulated-prices.csv").eval("hpi = hpi + 1").to_csv("own-prices.csv", index=False)
+    Path("own.csv").write_text(Path("simulated-defaults.csv").read_text().replace("SIM-", "L"))
+
+    def warned(*given):
+        return "still hold the simulated sample" in lgd("score", demos("model"), *given, "--out", "out.csv").output
+
+    assert warned("own.csv")
+    assert warned("own.csv", "--hpi", "simulated-prices.csv")
+    assert not warned("own.csv", "--hpi", "own-prices.csv")
+    assert not warned("simulated-defaults.csv")
+
+
 def test_a_linked_sheet_is_printed_whole(made, demos):
     linked, pasted = (openpyxl.load_workbook(path)["Exposures"] for path in (made / "capital.xlsx", demos("capital")))
     assert "Only the top" in pasted.oddHeader.right.text

@@ -128,7 +128,9 @@ def score(
     encoding: str | None,
 ) -> None:
     """Score loans. MODEL is a .json file, a workbook, or a published name such as leow-2010."""
+    from xladdin.documents.sample_files import among_own
     from xladdin.documents.scores import load_model, write_scores
+    from xladdin.engine.report import Report
     from xladdin.engine.request import Request
     from xladdin.hosts.files.output import refuse_overwrite
     from xladdin.jobs.model import HPI, JOB, LOANS, MACRO
@@ -148,7 +150,8 @@ def score(
     ledger = Ledger.of(scored.loans, scored.problems)
     ledger.enforce(request.settings["max_set_aside"])
     write_scores(scored, out)
-    warnings = [*fitted.basis.warnings, *(note for grid in grids.values() for note in grid.notes)]
+    warnings = [*among_own(Report(request)), *fitted.basis.warnings]
+    warnings += [note for grid in grids.values() for note in grid.notes]
     notes = fitted.basis.notes
     if scored.ltv:
         scored.ltv.tell(notes, warnings)
