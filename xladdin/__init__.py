@@ -1,20 +1,21 @@
 """The spreadsheet side of lgd-excel. Every host calls worksheet functions through `call`, and `run` runs a job."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from xladdin.cells import CellError
-from xladdin.functions import call
 
 if TYPE_CHECKING:
     from xladdin.api import Run, run
+    from xladdin.functions import call
 
 __all__ = ["CellError", "Run", "call", "run"]
+_HOMES = {"call": "xladdin.functions", "Run": "xladdin.api", "run": "xladdin.api"}
 
 
 def __getattr__(name: str) -> Any:
-    """Jobs need pandas, which the first closed-form cell must not wait for."""
-    if name not in ("Run", "run"):
+    """Each is loaded when it is first used, so that a closed-form cell does not wait for pandas, nor a command for the functions."""
+    if name not in _HOMES:
         raise AttributeError(f"module 'xladdin' has no attribute {name!r}")
-    from xladdin import api
-
-    return getattr(api, name)
+    found = globals()[name] = getattr(import_module(_HOMES[name]), name)
+    return found
