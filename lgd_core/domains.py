@@ -127,6 +127,11 @@ def anywhere(condition: Any) -> bool:
     return bool(condition.any() if isinstance(condition, np.ndarray) else condition)
 
 
+def compact(values: Any) -> Any:
+    """The single value of an array that only broadcasts one, and any other array as it is. Arithmetic on it costs nothing."""
+    return values[0] if np.ndim(values) == 1 and len(values) and not values.strides[0] else values
+
+
 def span_of(rows: Ints) -> Ints | slice:
     """Rows that follow one another need no copy."""
     return slice(rows[0], rows[-1] + 1) if len(rows) and (np.diff(rows) == 1).all() else rows

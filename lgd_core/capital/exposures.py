@@ -9,7 +9,7 @@ import numpy as np
 from lgd_core.capital.assessment import Assessment, assess, takes_supervisory_lgd
 from lgd_core.capital.irb import AssetClass, class_codes
 from lgd_core.capital.regimes import COMMITMENTS, Regime
-from lgd_core.domains import Array, Ints, Mask
+from lgd_core.domains import Array, Ints, Mask, compact
 
 REVOLVING = COMMITMENTS.index("revolving")
 # Single values that stand for whole arrays.
@@ -91,7 +91,8 @@ class Exposures:
         return len(self.ead)
 
     def take(self, rows: Any) -> Exposures:
-        return Exposures(*(getattr(self, field.name)[rows] for field in fields(self)))
+        columns = {field.name: compact(getattr(self, field.name)) for field in fields(self)} | {"ead": self.ead}
+        return Exposures(**{name: values[rows] if values.ndim else values for name, values in columns.items()})
 
     @property
     def defaulted(self) -> Mask:
@@ -99,24 +100,23 @@ class Exposures:
 
     def assessed(self, regime: Regime) -> Assessment:
         """Of each obligor, with no guarantee."""
+        optional = {name: compact(getattr(self, name)) for name in ("elbe", "maturity", "secured_share", "collateral")}
         return assess(
             regime,
             self.pd,
             self.lgd,
             self.asset_class,
-            self.elbe,
-            self.maturity,
-            self.turnover,
-            self.secured_share,
-            self.collateral,
-            self.large_financial,
-            self.financial,
-            self.subordinated,
-            self.outside_uk,
+            turnover=self.turnover,
+            large_financial=self.large_financial,
+            financial=self.financial,
+            subordinated=self.subordinated,
+            outside_uk=self.outside_uk,
+            **optional,
         )
 
     def foundation(self, regime: Regime) -> Mask:
-        return takes_supervisory_lgd(regime, self.asset_class, self.turnover, self.financial | self.large_financial)
+        financial = self.financial | self.large_financial
+        return takes_supervisory_lgd(regime, self.asset_class, compact(self.turnover), financial)
 
     def standard_ccf(self, regime: Regime) -> Array:
         return np.array([regime[f"ccf_{kind}"] for kind in COMMITMENTS])[self.commitment]
@@ -145,7 +145,7 @@ class Exposures:
         """
         low, high, limit = regime["sme_factor"], regime["sme_factor_above"], regime["sme_factor_limit"]
         factor = np.ones(len(self))
-        if (low, high) != (1, 1):
+        if (low, high) != (1, 1) and self.sme.any():
             rows = np.flatnonzero(self.sme & ~self.defaulted)
             on_homes = self.drawn * (self.asset_class == int(AssetClass.mortgage))
             other, homes = (

@@ -7,7 +7,7 @@ import numpy as np
 from lgd_core.capital.exposures import Exposures
 from lgd_core.capital.irb import AssetClass
 from lgd_core.capital.regimes import COLLATERAL, COMMITMENTS, PROPERTIES, Regime
-from lgd_core.domains import Array, Ints, Mask
+from lgd_core.domains import Array, Ints, Mask, compact
 
 
 def listed_pd(pd: Array, defaulted: Array) -> Array:
@@ -47,10 +47,10 @@ def listed_exposures(regime: Regime, asset_class: Ints, obligor: Ints, **columns
     is cancellable for QRRE, and otherwise revolving. The EAD comes back after the regime's conversion factors and floor.
     """
     count, corporate = len(asset_class), asset_class == int(AssetClass.corporate)
-    obligor = _numbered(obligor)
-    group = np.broadcast_to(columns.get("group", -1), count)
+    obligor, columns = _numbered(obligor), {name: v if name == "ead" else compact(v) for name, v in columns.items()}
+    group = columns.get("group", -1)
     columns["group"] = obligor
-    if (group >= 0).any():
+    if np.any(group >= 0):
         of_obligor = np.full(obligor.max() + 1, -1)
         np.maximum.at(of_obligor, obligor, group)
         columns["group"] = _numbered(of_obligor)[obligor]
@@ -75,14 +75,13 @@ def listed_exposures(regime: Regime, asset_class: Ints, obligor: Ints, **columns
     )
     homes = asset_class == int(AssetClass.mortgage)
     usuals: dict[str, Any] = {
-        "commitment": np.where(cards, COMMITMENTS.index("cancellable"), COMMITMENTS.index("revolving")),
-        "property_kind": np.where(homes, PROPERTIES.index("residential"), on_land * PROPERTIES.index("commercial")),
+        "commitment": np.array([COMMITMENTS.index("revolving"), COMMITMENTS.index("cancellable")]).take(cards),
+        "property_kind": homes * PROPERTIES.index("residential") + on_land * PROPERTIES.index("commercial"),
         "collateral": 0,
         "guarantor_class": 0,
     }
     for name, usual in usuals.items():
-        given = columns.get(name, -1)
-        columns[name] = np.where(given < 0, usual, given)
+        columns[name] = np.where(columns[name] < 0, usual, columns[name]) if name in columns else usual
     return Exposures.of(asset_class, obligor=obligor, **columns).converted(regime)
 
 
