@@ -96,6 +96,19 @@ def test_any_table_is_written_as_pythons_csv_reads_it(monkeypatch, seed):
     assert list(csv.reader(io.StringIO(file.getvalue().decode()))) == [header, *expected]
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_columns_that_nearly_repeat_another_keep_their_own_numbers(monkeypatch, seed):
+    rng = np.random.default_rng(seed)
+    monkeypatch.setattr(writing, "_BATCH", int(rng.integers(20, 400)))
+    first = np.where(rng.random(700) < 0.3, rng.integers(0, 9, 700), rng.lognormal(0, 9, 700))
+    others = rng.choice([0.0005, 3.0, 1e300], 700)
+    changed = [np.where(rng.random(700) < share, others, first) for share in (0, 0.01, 0.3, 0.9)]
+    columns = [first, *changed, np.append(first[:110], rng.random(590)), first]
+    writing.csv(file := io.BytesIO(), list("abcdefg"), list(map(Column.of_numbers, columns)))
+    _, *rows = csv.reader(io.StringIO(file.getvalue().decode()))
+    assert [list(map(float, row)) for row in rows] == np.transpose(columns).tolist()
+
+
 def test_rows_taken_from_a_column_have_their_own_cells_and_no_others():
     rng = np.random.default_rng(0)
     for _ in range(300):

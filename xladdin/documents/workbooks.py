@@ -77,9 +77,10 @@ def save_run(
     inputs = _inputs(
         request, {name: tidy() for name, tidy in report.tidied.items() if name not in links} | links, remarks
     )
-    book = XlsxBook(build(request, inputs, remarks, opens_on_results=True), path.name)
-    template = Template.of(book, untouched=True)
     with Beside(None if alone else path, protected) as beside:
+        beside.take(report, job.results)  # first, so that the disk takes them in while the workbook is made
+        book = XlsxBook(build(request, inputs, remarks, opens_on_results=True), path.name)
+        template = Template.of(book, untouched=True)
         changes = template.changes(template.completed(report, inputs, template.current(), beside), inputs)
         changes += template.linked_series(report)
         book.write(replace(changes, blocks=[*_input_blocks(job, inputs), *changes.blocks]))

@@ -64,7 +64,12 @@ class Beside:
         suffix = ".parquet" if request.settings.get(LONG_RESULTS.name) == "parquet" else ".csv"
         for name in names:
             columns = report.tables.get(name)
-            if self.workbook is None or not columns or len(columns[0]) <= most_rows(request.settings):
+            if (
+                not self.workbook
+                or name in self.pointers
+                or not columns
+                or len(columns[0]) <= most_rows(request.settings)
+            ):
                 continue
             path = self.workbook.with_name(f"{self.workbook.stem}_{name}{suffix}")
             if path.exists() and any(own.exists() and path.samefile(own) for own in self._protected):

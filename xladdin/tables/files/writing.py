@@ -18,9 +18,10 @@ from xladdin.tables.grid import Column
 
 FORMULA = r"(?:[\s\pZ\x0b\x1c-\x1f\x85]*[=+\-@]|[\t\r])"
 """The start of text that a spreadsheet would run."""
-_BATCH = 16_000
+_BATCH = 48_000
 _THREADS = 2
 _PAIRS = 1000
+_GLANCE = 100
 _COMMA = ord(",")
 
 
@@ -39,8 +40,8 @@ def csv(file: BinaryIO, header: Sequence[str], columns: Sequence[Column], typed:
 
     def lines(batch: int) -> Any:
         """All the fields are picked from one array in the order of the file, which is quicker than joining them."""
-        rows = slice(batch * _BATCH, (batch + 1) * _BATCH)
-        *cells, (last, at) = (_cells(column, own, rows) for column, own in zip(columns, fields, strict=True))
+        rows, spelt = slice(batch * _BATCH, (batch + 1) * _BATCH), _Spelt()
+        *cells, (last, at) = (_cells(column, own, rows, spelt) for column, own in zip(columns, fields, strict=True))
         if not cells:  # a line with nothing on it is no row
             last = compute.if_else(compute.equal(last, ","), '"",', last)
         parts = _merged([*cells, (compute.binary_replace_slice(last, -1, 2**30, end), at)])
@@ -135,7 +136,26 @@ def _fields(values: list[Any], typed: bool) -> Any:
     return compute.binary_join_element_wise(texts, ",", "")
 
 
-def _cells(column: Column, fields: Any, rows: slice) -> tuple[Any, Any]:
+class _Spelt:
+    """The columns of numbers that a batch has turned into text. Results repeat many, such as a PD that no floor has raised."""
+
+    def __init__(self) -> None:
+        self._earlier: list[tuple[Array, Any, Ints]] = []
+
+    def numbers(self, numbers: Array) -> tuple[Any, Ints]:
+        for earlier, texts, places in self._earlier:
+            if (numbers[:_GLANCE] == earlier[:_GLANCE]).mean() > 0.5:
+                differ = np.flatnonzero(numbers != earlier)
+                if len(differ):
+                    (own, at), places = _numbers(numbers[differ]), places.copy()
+                    texts, places[differ] = pa.concat_arrays([texts, own]), len(texts) + at
+                return texts, places
+        texts, places = _numbers(numbers)
+        self._earlier.append((numbers, texts, places))
+        return texts, places
+
+
+def _cells(column: Column, fields: Any, rows: slice, spelt: _Spelt) -> tuple[Any, Any]:
     """Fields with their commas, and each row's place among them. A single field stands for every row."""
     numbers = column.numbers[rows if column.numbers.strides[0] else slice(1)]  # one value throughout is read once
     codes = column.codes[rows if column.codes.strides[0] else slice(1)]
@@ -143,7 +163,7 @@ def _cells(column: Column, fields: Any, rows: slice) -> tuple[Any, Any]:
     if (numbers == numbers[0]).all():
         return _numbers(numbers[:1])[0][:1], 0
     if known.all():
-        return _numbers(numbers)
+        return spelt.numbers(numbers)
     places: Any = 0
     if (codes == codes[0]).all():
         texts = fields.slice(int(codes[0]) % len(fields), 1)
