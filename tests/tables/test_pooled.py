@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -29,14 +30,14 @@ def table_of(*parts):
 def test_the_codes_say_what_the_texts_say(parts, random):
     table = table_of(*parts)
     ids, reading = table.frame["loan_id"], Reading(table)
-    assert table.pooled("loan_id")
+    assert table.as_read("loan_id")
     names = list(dict.fromkeys(ids.dropna()))
     found = reading.labels("loan_id")
     assert (found.names, found.codes.tolist()) == (names, [names.index(own) if own else -1 for own in ids])
     assert reading.repeats("loan_id").tolist() == (ids.duplicated() & ids.notna()).tolist()
     rows = np.array([random.random() < 0.7 for _ in ids], dtype=bool)
     assert table.labels("loan_id", rows).values() == ids[rows].tolist()
-    assert report._digest(table.frame, table.pooled) == report._digest(table.frame)
+    assert report._digest(table.frame, table.as_read) == report._digest(table.frame)
 
 
 def test_a_column_that_was_changed_since_is_read_afresh():
@@ -46,6 +47,22 @@ def test_a_column_that_was_changed_since_is_read_afresh():
     table.frame.loc[2, "loan_id"] = "first"
     assert Reading(table).repeats("loan_id").tolist() == [False, False, True]
     assert table.labels("loan_id", np.ones(3, dtype=bool)).values() == ["first", "second", "first"]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "frame.iat[0, 0] = 'third'",
+        "frame.replace('first', 'third', inplace=True)",
+        "frame.mask(frame == 'first', 'third', inplace=True)",
+        "frame['loan_id'] = ['third', 'second', 'third']",
+        "frame.update(frame[:1].assign(loan_id='third'))",
+    ],
+)
+def test_no_way_of_changing_a_column_goes_unseen(change):
+    table = table_of(["first", "second", "third"])
+    exec(change, {"frame": table.frame})
+    assert Reading(table).repeats("loan_id").tolist() == [False, False, True]
 
 
 def test_texts_that_only_share_a_hash_stay_apart():

@@ -325,7 +325,7 @@ def _digesting(table: Table) -> Callable[[], bytes]:
     if len(table.frame) <= LONG:
         return partial(_digest, table.frame)
     table = replace(table, frame=table.frame.copy(deep=False))
-    return meanwhile(_digest, table.frame, table.pooled)
+    return meanwhile(_digest, table.frame, table.as_read)
 
 
 def _digest(frame: pd.DataFrame, pooled: Callable[[str], Pooled | None] = lambda name: None) -> bytes:

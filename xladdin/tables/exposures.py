@@ -16,7 +16,6 @@ from xladdin.tables.headers import Field, key, spellings
 from xladdin.tables.loans import LOAN_FIELDS
 from xladdin.tables.ltv import AT_DEFAULT, CURRENT, PlainLtv, first_header
 from xladdin.tables.options import ReadOptions
-from xladdin.tables.pooled import Pooled
 from xladdin.tables.records import Table
 
 LARGEST = 1e18
@@ -159,10 +158,7 @@ class Reading:
     def labels(self, name: str) -> Labels:
         if name not in self.table.frame:
             return Labels(np.broadcast_to(np.intp(-1), len(self.table)), [])
-        return Labels(*self._pooled(name).factorized())
-
-    def _pooled(self, name: str) -> Pooled:
-        return self.table.pooled(name) or Pooled.of(self.table.frame[name].to_numpy())
+        return Labels(*self.table.pooled(name).factorized())
 
     def fault(self, name: str, reason: str, rows: Mask) -> None:
         if rows.any():
@@ -176,7 +172,7 @@ class Reading:
         """The rows whose label an earlier row has too."""
         if name not in self.table.frame:
             return np.zeros(len(self.table), dtype=bool)
-        first = self._pooled(name).first_rows
+        first = self.table.pooled(name).first_rows
         return (first >= 0) & (first < np.arange(len(first)))
 
     def refuse_repeats(self, name: str) -> None:

@@ -26,13 +26,13 @@ class Pooled:
         codes, texts = pd.factorize(values)
         return cls(codes, np.append(texts.astype(object), np.array([None])))
 
-    def values(self) -> NDArray[Any]:
-        return self.texts[self.codes]
+    @cached_property
+    def series(self) -> pd.Series:
+        return pd.Series(self.texts[self.codes], dtype=object, copy=False)
 
-    def gives(self, values: NDArray[Any]) -> bool:
-        """Whether these are still the very objects that `values` gave. An array of objects holds their addresses."""
-        addresses = np.frombuffer(self.texts.tobytes(), np.intp)
-        return values.dtype == object and values.tobytes() == addresses[self.codes].tobytes()
+    def gives(self, column: pd.Series) -> bool:
+        """Whether this is still `series`. While that is kept here, pandas copies a column before it changes it."""
+        return column.to_numpy().__array_interface__ == self.series.to_numpy().__array_interface__
 
     @cached_property
     def first_rows(self) -> Ints:
@@ -56,7 +56,7 @@ class Pooled:
         try:
             texts = pa.array(self.texts, pa.large_string()).fill_null("None")
         except UnicodeError:
-            return "\0".join(map(str, self.values())).encode(errors="replace")
+            return "\0".join(map(str, self.series)).encode(errors="replace")
         rows = pa.LargeListArray.from_arrays([0, len(self.codes)], texts.take(self.codes % len(texts)))
         return compute.binary_join(rows, pa.scalar("\0", pa.large_string()))[0].as_buffer()
 

@@ -81,17 +81,19 @@ class Table:
             return days(self.frame[name])
         return self.frame[name].to_numpy(dtype=float) if name in self.frame else np.broadcast_to(np.nan, len(self))
 
-    def pooled(self, name: str) -> Pooled | None:
-        """None unless it is a column of labels that is still as it was read."""
+    def as_read(self, name: str) -> Pooled | None:
+        """None unless it is a column of labels that has not been changed since."""
         own = self.pools.get(name)
-        return own if own and name in self.frame and own.gives(self.frame[name].to_numpy()) else None
+        return own if own and name in self.frame and own.gives(self.frame[name]) else None
+
+    def pooled(self, name: str) -> Pooled:
+        return self.as_read(name) or Pooled.of(self.frame[name].to_numpy())
 
     def labels(self, name: str, rows: Mask) -> Column:
         """These rows of a column of labels, as a result's cells. All blank if the table lacks it."""
         if name not in self.frame:
             return Column.of_numbers(np.broadcast_to(np.nan, int(rows.sum())))
-        if (own := self.pooled(name)) is None:
-            return Column.of(self.frame[name].to_numpy()[rows])
+        own = self.pooled(name)
         return Column.of_codes(own.codes, own.texts[:-1].tolist()).take(rows)
 
     def cell(self, name: str, record: int) -> Any:
@@ -134,7 +136,7 @@ class Table:
             if name not in self.frame:
                 advice = offer({name: self.candidates(name)}, self.options) or self.options.how_to_supply(name)
                 raise InputError(f"{self.grid.place} has no column {name}. {advice}")
-            blank = pooled.codes < 0 if (pooled := self.pooled(name)) else self.frame[name].isna().to_numpy()
+            blank = pooled.codes < 0 if (pooled := self.as_read(name)) else self.frame[name].isna().to_numpy()
             blank = blank & ~np.any([p.rows for p in self.problems_in([name])], axis=0)
             if blank.any():
                 problems.append(RowProblem(name, "but it is required", blank))
@@ -251,14 +253,12 @@ def read_table(grid: Grid, fields: Sequence[Field], options: ReadOptions | None 
             typed, source = _over_exposure(reader, header, field, typed, source, matched)
         elif field.plausible:
             typed, source = _as_fraction(reader, header, field, typed, source)
-        data[name] = pd.Series(
-            to_dates(typed.values) if field.kind == "date" else typed.values,
-            dtype=object if field.kind in ("label", "raw") else None,
-            copy=False,
-        )
-        sources[name] = source
         if typed.pooled:
-            pools[name] = typed.pooled
+            data[name], pools[name] = typed.pooled.series, typed.pooled
+        else:
+            values = to_dates(typed.values) if field.kind == "date" else typed.values
+            data[name] = pd.Series(values, dtype=object if field.kind == "raw" else None, copy=False)
+        sources[name] = source
         problems += [RowProblem(name, reason, mask) for reason, mask in typed.faults.items()]
     frame = pd.DataFrame(data, copy=False)
     return Table(

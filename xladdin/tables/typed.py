@@ -148,7 +148,7 @@ class ColumnReader:
             spelled = np.fromiter((f"{n:.15g}" for n in numbers.tolist()), dtype=object)
             texts = np.concatenate([texts[:-1], spelled, texts[-1:]])
         pooled, suspects = Pooled(codes, texts), (v for v, text in zip(given, tidied, strict=True) if text is None)
-        return Typed(pooled.values(), _errors(cells) if any(map(as_error, suspects)) else {}, pooled=pooled)
+        return Typed(pooled.series.to_numpy(), _errors(cells) if any(map(as_error, suspects)) else {}, pooled=pooled)
 
     def kind(self, index: int, title: str = "") -> str:
         """What most of the column holds: number, date, flag or label. Day numbers are dates if the title says so."""
