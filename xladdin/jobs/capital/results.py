@@ -7,7 +7,7 @@ import numpy as np
 from lgd_core.capital import AssetClass, Weighted, asset_correlation
 from lgd_core.capital.cube import COREP_CLASSES, HKMA_CLASSES, OUTER_BANDS, OUTER_OF, PD_EDGES, Cube, band_label
 from lgd_core.capital.regimes import COLLATERAL, COMMITMENTS, GUARANTORS, PROPERTIES
-from lgd_core.domains import Array
+from lgd_core.domains import Array, Mask
 from xladdin.engine.layout import DECIMAL, FINE_PERCENT, MONEY, PERCENT, RATIO, YEAR, Col, Result
 from xladdin.engine.report import Report
 from xladdin.jobs.capital.exposures import Listed
@@ -91,6 +91,15 @@ def _named(codes: Any, names: Any) -> Column:
     return Labels(np.asarray(codes, dtype=np.intp), list(names)).column()
 
 
+def _where(rows: Mask, codes: Any, names: Any) -> Column:
+    """Blank in the other rows, which in many books is all of them."""
+    return (
+        _named(np.where(rows, codes, -1), names)
+        if rows.any()
+        else Column.of_numbers(np.broadcast_to(np.nan, len(rows)))
+    )
+
+
 def add_results(
     report: Report, listed: Listed, weighted: Weighted, cube: Cube, standardised: Array, basis: Labels
 ) -> None:
@@ -107,30 +116,31 @@ def add_results(
     ]
     correlation = asset_correlation(own.pd, e.asset_class, own.turnover, own.large_financial)
     secured = (e.secured_share > 0) & (e.asset_class >= int(AssetClass.other_retail))
-    band = cube.band[cube.cell]
+
+    def by_cell(codes: Any, names: Any) -> Column:
+        cells = _named(codes, names)
+        return Column.of_codes(cells.codes[cube.cell], cells.others)
+
     columns = {
         "row": table.grid.top + table.rows[listed.used] + 1,
         **{name: listed.given(name) for name in ("secured_share", *_AS_GIVEN)},
         **{name: table.labels(name, listed.used) for name in ("loan_id", "group_id")},
-        **{
-            name: _named(np.where(getattr(e, name), 0, -1), ["yes"])
-            for name in ("rent_dependent", "financial", "subordinated")
-        },
-        "commitment_kind": _named(np.where(e.undrawn > 0, e.commitment, -1), COMMITMENTS),
+        **{name: _where(getattr(e, name), 0, ["yes"]) for name in ("rent_dependent", "financial", "subordinated")},
+        "commitment_kind": _where(e.undrawn > 0, e.commitment, COMMITMENTS),
         "country": _named(listed.country - 1, countries()[1:]),
         "property_kind": _named(e.property_kind - 1, PROPERTIES[1:]),
-        "guarantor_class": _named(np.where(e.guaranteed_share > 0, e.guarantor_class, -1), GUARANTORS),
+        "guarantor_class": _where(e.guaranteed_share > 0, e.guarantor_class, GUARANTORS),
         "ead_change": np.where(e.ead_change == 0, np.nan, e.ead_change),
         "undrawn": e.undrawn,
         **{name: _named(getattr(e, name), ("no", "yes")) for name in ("sme", "large_financial")},
         "asset_class": _named(e.asset_class, AssetClass.__members__),
         "obligor_id": listed.obligor.column(),
         "pool": listed.pool.column(),
-        "band": _named(band, (band_label(i, i + 1) for i in range(len(PD_EDGES)))),
-        "outer_band": _named(OUTER_OF[band], (band_label(*outer) for outer in OUTER_BANDS)),
-        "corep_class": _named(cube.corep_class[cube.cell], COREP_CLASSES),
+        "band": by_cell(cube.band, (band_label(i, i + 1) for i in range(len(PD_EDGES)))),
+        "outer_band": by_cell(OUTER_OF[cube.band], (band_label(*outer) for outer in OUTER_BANDS)),
+        "corep_class": by_cell(cube.corep_class, COREP_CLASSES),
         "corep_grade": listed.grade_rows.column(),
-        "hkma_class": _named(cube.hkma_class[cube.cell], HKMA_CLASSES),
+        "hkma_class": by_cell(cube.hkma_class, HKMA_CLASSES),
         "pd_used": own.pd,
         "lgd_used": own.lgd,
         "floor": _named(sum(rows * np.uint8(2**bit) for bit, rows in enumerate(bound.values())), floors),
@@ -142,6 +152,6 @@ def add_results(
         "lgd_basis": basis.column(),
         "off_balance_ead": listed.off_ead,
         "maturity": np.where(e.asset_class == int(AssetClass.corporate), e.maturity, np.nan),
-        "collateral": _named(np.where(secured, e.collateral, -1), COLLATERAL),
+        "collateral": _where(secured, e.collateral, COLLATERAL),
     }
     report.fill_uncopied(RESULTS, e, weighted, listed, **columns)

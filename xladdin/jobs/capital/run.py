@@ -147,7 +147,7 @@ def _remark_on_rules(report: Report, listed: Listed, weighted: Weighted) -> None
         if rows.any():
             report.notes.append(text.format(count=int(rows.sum()), change=e.ead_change[rows].sum()))
     if e.defaulted.any():
-        defaults, floored_too = e.take(e.defaulted), bool(regime["lgd_floor_defaulted"])
+        defaults, floored_too = e.take(np.flatnonzero(e.defaulted)), bool(regime["lgd_floor_defaulted"])
         other = regime.overridden({"lgd_floor_defaulted": float(not floored_too)})
         if gap := abs(float(weigh(other, defaults).rwa.sum() - weigh(regime, defaults).rwa.sum())):
             report.notes.append(
