@@ -98,7 +98,7 @@ def test_text_typed_over_one_of_thousands_of_loan_ids_stops_the_refit(demo):
         actions.refit(book)
 
 
-@pytest.mark.parametrize("note", ["{} 請核對此貸款", "#2 on the audit list", "έλεγχος"])
+@pytest.mark.parametrize("note", ["{} 請核對此貸款", "#2 on the audit list", "#TODO", "#CHECK!", "έλεγχος"])
 def test_a_note_in_any_script_is_noticed_in_a_short_table_and_a_long_one(demo, small_book, note):
     for book in map(XlsxBook.open, (demo, small_book)):
         put(book, "Scores!B9", [[note.format(get(book, "Scores!B9")[0][0])]])

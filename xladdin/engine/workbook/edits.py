@@ -16,6 +16,7 @@ from xladdin.cells import Area, InputError, Rows, shown
 from xladdin.engine.layout import BOLD_FILL, TEXT, WRAPPED, Col, Result
 from xladdin.engine.workbook.book import Book, Style
 from xladdin.tables.grid import Column, Grid
+from xladdin.tables.numbers import as_error
 
 WRITTEN = Result(
     "written",
@@ -33,7 +34,6 @@ _MARK, _LONG_MARK, _MOST_TEXTS, _MOST_MARKS, _IN_A_CELL = 4, 7, 300, 8_000, 7_00
 _MORE = "+"
 _UNCOUNTED = {"m": re.compile(r"_x[0-9A-Fa-f]{4}_|[^A-Za-z0-9]"), "u": re.compile(r"_x[0-9A-Fa-f]{4}_|[\W_]")}
 """By the letter that marks start with. Those with an m are no longer written: they count only Latin letters."""
-_ERROR = re.compile(r"#[A-Z/0_]+[!?]?")
 _READ_WHOLE = 20_000
 _LISTED = 8
 _EDITABLE = ("model", "previous_model")
@@ -42,7 +42,7 @@ _WORDS = (TEXT, WRAPPED, "left")
 
 def _texts(cells: Column) -> list[str]:
     """Some hosts are given an error as its code."""
-    return [value for value in cells.others if isinstance(value, str) and value.strip() and not _ERROR.fullmatch(value)]
+    return [value for value in cells.others if isinstance(value, str) and value.strip() and not as_error(value)]
 
 
 def _mark(column: int, text: str, size: int, kind: str = "u") -> str:
