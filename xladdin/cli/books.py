@@ -130,6 +130,7 @@ def score(
     """Score loans. MODEL is a .json file, a workbook, or a published name such as leow-2010."""
     from xladdin.documents.sample_files import among_own
     from xladdin.documents.scores import load_model, write_scores
+    from xladdin.engine.mixtures import made_from_sample
     from xladdin.engine.report import Report
     from xladdin.engine.request import Request
     from xladdin.hosts.files.output import refuse_overwrite
@@ -137,6 +138,7 @@ def score(
     from xladdin.jobs.model.scoring import score_loans
     from xladdin.tables.files import read_file, split_location
     from xladdin.tables.quality import Ledger
+    from xladdin.tables.simulated import MODEL_NOTE, is_simulated
 
     refuse_overwrite([out], [split_location(location)[0] for location in (model, loans, hpi, macro) if location])
     fitted, own = load_model(model)
@@ -150,7 +152,8 @@ def score(
     ledger = Ledger.of(scored.loans, scored.problems)
     ledger.enforce(request.settings["max_set_aside"])
     write_scores(scored, out)
-    warnings = [*among_own(Report(request)), *fitted.basis.warnings]
+    borrowed = MODEL_NOTE.items() <= fitted.about.items() and not is_simulated(grids[LOANS.name])
+    warnings = [*[made_from_sample(model)] * borrowed, *among_own(Report(request)), *fitted.basis.warnings]
     warnings += [note for grid in grids.values() for note in grid.notes]
     notes = fitted.basis.notes
     if scored.ltv:

@@ -28,7 +28,7 @@ from xladdin.jobs.capital.filing.trace import TRACEABLE, Behind, trace
 from xladdin.jobs.capital.run import work
 from xladdin.tables.exposures import Labels
 from xladdin.tables.grid import Column, Grid, as_column
-from xladdin.tables.own_results import SAMPLE_ID
+from xladdin.tables.simulated import simulated_rows
 
 UNPROVEN = "No package from lgd-excel has been checked against the EBA's full taxonomy or sent to a supervisor's portal. Make a test filing first."
 _LOAN_TABLES = ("exposures", "previous", "last_year", "provisions")
@@ -53,18 +53,10 @@ def _records(template: Template, name: str) -> list[dict[str, Any]]:
     return [dict(zip(keys, row, strict=False)) for row in template.table(name).rows()[1:]]
 
 
-def _simulated(grid: Grid) -> int:
-    """The most rows that have a sample's id in any one column."""
-    marked = (
-        own.spread((isinstance(v, str) and v.startswith(SAMPLE_ID) for v in own.others), False) for own in grid.columns
-    )
-    return max((int(rows.sum()) for rows in marked), default=0)
-
-
-def _refuse_samples(request: Request) -> Iterator[str]:
+def _refuse_samples(template: Template, request: Request) -> Iterator[str]:
     """The simulated bank may be filed whole, to try the package out."""
     grids = [grid for name, grid in request.grids.items() if name in _LOAN_TABLES]
-    simulated = {grid.place: count for grid in grids if (count := _simulated(grid))}
+    simulated = {grid.place: count for grid in grids if (count := simulated_rows(grid.columns))}
     if left := leftovers(request):
         raise InputError(f"Simulated samples are among your inputs, so nothing is filed. {' '.join(left)}")
     if simulated and any(simulated.get(grid.place, 0) < (grid.filled() > 1).sum() - 1 for grid in grids):
@@ -73,6 +65,10 @@ def _refuse_samples(request: Request) -> Iterator[str]:
         )
     if simulated:
         yield "These exposures are the simulated bank's. The package is for trying out, and must not be filed."
+        return
+    for row in _records(template, "messages"):
+        if row["kind"] == "Warning" and "the simulated sample" in str(row["message"]):
+            raise InputError(f"These results rest on simulated data, so nothing is filed. {row['message']}")
 
 
 def _refuse_incomplete(template: Template) -> None:
@@ -116,7 +112,7 @@ def filing(book: Book) -> Filing:
     template, request = _fresh(book, "make the package")
     release_to_file(request.settings)
     _refuse_incomplete(template)
-    warnings = list(_refuse_samples(request))
+    warnings = list(_refuse_samples(template, request))
     package = Package.of(request.settings, {f.name: _columns(template, f.name) for f in FORMS if f.module == COREP})
     if empty := {"C_08.01", "C_08.02", "C_08.03"} - {fact.table.template for fact in package.facts}:
         raise InputError(

@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 from xladdin import sample_bank as bank
 from xladdin.engine.report import Report
-from xladdin.engine.workbook.leftovers import main_is_simulated, same_numbers, starts_simulated, still_the_sample
+from xladdin.engine.workbook.leftovers import main_is_simulated, same_numbers, still_the_sample
 from xladdin.tables.grid import Grid, as_grid
+from xladdin.tables.simulated import starts_simulated
 
 
 def _scenarios() -> Grid:

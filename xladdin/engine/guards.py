@@ -5,11 +5,12 @@ from dataclasses import replace
 
 from lgd_core.errors import LgdError
 from xladdin.cells import InputError
+from xladdin.engine.mixtures import mixtures
 from xladdin.engine.reading import changed_columns
 from xladdin.engine.report import Report
 from xladdin.engine.request import Request
 from xladdin.tables.grid import Grid
-from xladdin.tables.own_results import CHANGED, simulated_rows
+from xladdin.tables.own_results import CHANGED
 from xladdin.tables.panels import is_monthly_panel
 
 _EARLIER = ("previous", "last_year")
@@ -50,7 +51,7 @@ def guarded(run: Callable[[Request], Report]) -> Callable[[Request], Report]:
             if not (more := [*panel_warning(request), *changed_columns(request)]):
                 raise
             raise InputError("\n".join([str(error), *more]), getattr(error, "code", "#VALUE!")) from None
-        report.warnings[:0] = [*panel_warning(request), *_doubtful_sources(request)]
+        report.warnings[:0] = [*panel_warning(request), *_out_of_date(request), *mixtures(report)]
         report.warnings += [f"{text} Press Check inputs to see how they are read." for text in changed_columns(request)]
         for table in request.job.tables:
             if table.name in grids.keys() - grids.taken and table.default is None:
@@ -66,20 +67,13 @@ def guarded(run: Callable[[Request], Report]) -> Callable[[Request], Report]:
     return with_guards
 
 
-def _doubtful_sources(request: Request) -> list[str]:
-    first, found = request.grids.get(request.job.tables[0].name), []
-    for grid in request.grids.values():
-        if grid.origin.banner == CHANGED:
-            found.append(
-                f"{grid.place} is out of date: the inputs of that workbook have changed since its last Refit. "
-                "Refit and save that workbook, and then run this one again."
-            )
-        if grid.origin.simulated and first and not (first.origin.simulated or simulated_rows(first)):
-            found.append(
-                f"{grid.place} was worked out from the simulated sample, and these results use it. "
-                "Refit that workbook on your own data and save it, and then run this one again."
-            )
-    return found
+def _out_of_date(request: Request) -> list[str]:
+    return [
+        f"{grid.place} is out of date: the inputs of that workbook have changed since its last Refit. "
+        "Refit and save that workbook, and then run this one again."
+        for grid in request.grids.values()
+        if grid.origin.banner == CHANGED
+    ]
 
 
 def _inherited(request: Request, own: list[str]) -> list[str]:

@@ -27,6 +27,7 @@ from xladdin.tables.pooled import Pooled
 from xladdin.tables.quality import Ledger
 from xladdin.tables.records import Table
 from xladdin.tables.series import Fault, SeriesTable
+from xladdin.tables.simulated import MODEL_NOTE, SAMPLE_ID, is_sample_id, is_simulated, rows_left
 
 
 class Figure(NamedTuple):
@@ -164,6 +165,9 @@ class Report:
             self.add(self.request.job.results["summary"], item=figure.label, value=figure.value(found))
 
     def store_model(self, result: Result, model: LgdModel) -> None:
+        grids = self.request.grids
+        if any(is_simulated(grids[name]) for name in (self.request.job.tables[0].name, "model") if name in grids):
+            model = replace(model, about={**model.about, **MODEL_NOTE})
         header, *rows = to_rows(model)
         self.fill(result, dict(zip(header, zip(*rows, strict=True), strict=True)))
         self.model = model
@@ -204,6 +208,7 @@ class Report:
                 matched=source.how,
             )
         self.warnings += [source.doubt for source in table.sources.values() if source.doubt]
+        self.warnings += _sample_among_own(table)
         self.notes += table.readings()
         self.warnings += [
             f"{table.describe(problem)} {'They are' if problem.rows.sum() > 1 else 'It is'} set aside. "
@@ -318,6 +323,14 @@ class Report:
         for name, result in results.items():
             self.tables.setdefault(name, (Column.of([]),) * len(result.columns))
         return self
+
+
+def _sample_among_own(table: Table) -> list[str]:
+    ids = table.as_read("loan_id")
+    if ids is None or SAMPLE_ID not in "".join(filter(None, ids.texts.tolist())):  # one look spares most a look at each
+        return []
+    count = int(np.array(list(map(is_sample_id, ids.texts)))[ids.codes].sum())
+    return [rows_left(table.grid.place, count)] * (0 < count < int((ids.codes >= 0).sum()))
 
 
 def _digesting(table: Table) -> Callable[[], bytes]:

@@ -12,8 +12,9 @@ from xladdin.tables.files.links import Link
 from xladdin.tables.grid import Grid
 from xladdin.tables.headers import Field, key, snake
 from xladdin.tables.options import ReadOptions
-from xladdin.tables.own_results import SAMPLE_ID, is_own_result
+from xladdin.tables.own_results import is_own_result
 from xladdin.tables.records import Table, read_table
+from xladdin.tables.simulated import SAMPLE_ID
 
 _MAPPING = (
     Field("table", "label"),

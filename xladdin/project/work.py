@@ -18,7 +18,7 @@ from xladdin.engine import page
 from xladdin.engine.links import Source
 from xladdin.engine.report import Report
 from xladdin.engine.request import Request
-from xladdin.engine.workbook.leftovers import leftover_tables, starts_simulated
+from xladdin.engine.workbook.leftovers import leftover_tables
 from xladdin.hosts.files.output import write_bytes, write_parquet
 from xladdin.hosts.files.xlsx_book import XlsxBook
 from xladdin.jobs.provisions.scenarios import read_scenarios
@@ -33,6 +33,7 @@ from xladdin.tables.frames import to_frame
 from xladdin.tables.grid import Grid
 from xladdin.tables.headers import Field, key
 from xladdin.tables.records import read_table
+from xladdin.tables.simulated import starts_simulated
 
 _HANDED_ON = {"model": ("scores",), "provisions": ("loan_provisions",), "capital": ("results",)}
 _GLANCE = 200

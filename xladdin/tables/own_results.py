@@ -5,7 +5,6 @@ from xladdin.tables.headers import key
 
 CHANGED = "The inputs have changed since these results were worked out. Press Refit."
 """The banner of a workbook whose results are out of date."""
-SAMPLE_ID = "SIM-"
 _MARKS = (
     ("pd_used", "lgd_used", "corep_class", "hkma_class"),
     ("ead_used", "ltv_used", "basel_el", "baseline"),
@@ -18,13 +17,3 @@ def is_own_result(grid: Grid) -> bool:
     """Such a table holds its rates as fractions, however the file behind it held them."""
     headers = ({key(cell) for cell in grid.row(row)} for row in range(min(grid.height, _TITLE_ROWS)))
     return any(found.issuperset(map(key, marks)) for found in headers for marks in _MARKS)
-
-
-def simulated_rows(grid: Grid) -> int:
-    """Those that have the id of a sample's loan."""
-    return sum(
-        int(
-            column.spread((isinstance(cell, str) and cell.startswith(SAMPLE_ID) for cell in column.others), False).sum()
-        )
-        for column in grid.columns[:1]
-    )

@@ -13,7 +13,7 @@ from xladdin.engine.workbook import edits, freshness, hiding
 from xladdin.engine.workbook.actions import UPGRADE, Template, all_sheets
 from xladdin.engine.workbook.book import Book
 from xladdin.tables.grid import Column, Grid
-from xladdin.tables.own_results import SAMPLE_ID
+from xladdin.tables.simulated import is_simulated
 
 _ESSENTIAL = ("summary", "messages", "run_log", "input_check")
 
@@ -193,6 +193,4 @@ class Run:
 
     @cached_property
     def simulated(self) -> bool:
-        """Whether any input holds the ids of the sample."""
-        columns = (column for grid in self.request.grids.values() for column in grid.columns[:4])
-        return any(isinstance(cell, str) and cell.startswith(SAMPLE_ID) for own in columns for cell in own.others[:50])
+        return any(map(is_simulated, self.request.grids.values()))

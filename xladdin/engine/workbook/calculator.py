@@ -12,7 +12,7 @@ from xladdin.engine.request import Request
 from xladdin.engine.workbook.archive import columns_of
 from xladdin.engine.workbook.book import Block, Book, Changes, Style
 from xladdin.tables.grid import Grid
-from xladdin.tables.own_results import SAMPLE_ID
+from xladdin.tables.simulated import SAMPLE_ID
 
 NAME = "calculator_loans"
 TOP, ROWS = 4, 9

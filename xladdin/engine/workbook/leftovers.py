@@ -8,10 +8,8 @@ import numpy as np
 from lgd_core.labels import labelled
 from xladdin.engine.report import Report
 from xladdin.engine.request import Request
-from xladdin.tables.grid import Column, Grid
-from xladdin.tables.own_results import SAMPLE_ID, simulated_rows
-
-_GLANCE = 50
+from xladdin.tables.grid import Grid
+from xladdin.tables.simulated import is_simulated, rows_left, simulated_rows, starts_simulated
 
 
 def leftovers(request: Request) -> list[str]:
@@ -26,7 +24,7 @@ def leftover_tables(request: Request) -> list[str]:
 
 def _has_own_loans(request: Request) -> bool:
     first = request.grids.get(request.job.tables[0].name)
-    return first is not None and simulated_rows(first) < first.trimmed().height - 1
+    return first is not None and simulated_rows(first.columns[:1]) < first.trimmed().height - 1
 
 
 def _tables(request: Request) -> list[str]:
@@ -37,10 +35,8 @@ def _tables(request: Request) -> list[str]:
             continue
         if same_numbers(grid.trimmed(), samples[name]):
             whole.append(grid)
-        elif count := simulated_rows(grid):
-            warnings.append(
-                f"{grid.place} still has {count:,} rows of the simulated sample, with ids that start {SAMPLE_ID}. Delete them."
-            )
+        elif count := simulated_rows(grid.columns[:1]):
+            warnings.append(rows_left(grid.place, count))
     return warnings + still_the_sample(whole)
 
 
@@ -78,13 +74,8 @@ def linked_sample(report: Report) -> list[str]:
 def main_is_simulated(report: Report) -> bool:
     """Of a file that the job reads itself, only the results tell."""
     if grid := report.request.grids.get(report.request.job.tables[0].name):
-        return grid.origin.simulated or starts_simulated(grid.columns)
+        return is_simulated(grid)
     return starts_simulated([column for own in report.tables.values() for column in own])
-
-
-def starts_simulated(columns: Sequence[Column]) -> bool:
-    """Whether a sample's id is among the first texts of any column."""
-    return any(isinstance(cell, str) and cell.startswith(SAMPLE_ID) for own in columns for cell in own.others[:_GLANCE])
 
 
 def is_sample(request: Request, name: str) -> bool:

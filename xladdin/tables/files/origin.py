@@ -3,7 +3,7 @@
 from xladdin.cells import sheet_prefix
 from xladdin.tables.files.workbook import WorkbookReader
 from xladdin.tables.grid import Grid, Origin
-from xladdin.tables.own_results import simulated_rows
+from xladdin.tables.simulated import is_simulated
 
 _LONGEST_SAMPLE = 30_000
 """A longer input is the user's own, and is not worth reading to find that out."""
@@ -18,5 +18,5 @@ def origin_of(book: WorkbookReader, grid: Grid) -> Origin:
     return Origin(
         "".join(str(cell) for row in book.read(names["run_status"]).rows() for cell in row),
         tuple(str(row[-1]) for row in book.read(names["messages_table"]).rows() if row[0] == "Warning"),
-        any(simulated_rows(book.read(area)) for area in inputs),
+        any(is_simulated(book.read(area)) for area in inputs),
     )

@@ -1,0 +1,85 @@
+"""The simulated sample never reaches a result for a user's own loans in silence, by whatever route."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import xladdin
+from tests.support import lgd
+
+LEI = "5493001KJTIIGC8Y1R12"
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    """The samples, the same under a user's ids and with another index, and a model of each."""
+    folder = tmp_path_factory.mktemp("mixtures")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder)
+        lgd("samples")
+        for name in ("months", "originations", "defaults", "book"):
+            Path(f"own-{name}.csv").write_text(Path(f"simulated-{name}.csv").read_text().replace("SIM-", "L"))
+        pd.read_csv("simulated-prices.csv").eval("hpi = hpi + 1").to_csv("own-prices.csv", index=False)
+        pd.read_csv("simulated-economy.csv")[1:].to_csv("own-economy.csv", index=False)
+        for whose in ("own", "simulated"):
+            done = xladdin.run("model", {"shape": "linear"}, loans=f"{whose}-defaults.csv", hpi="own-prices.csv")
+            done.save(f"{whose}.json")
+            done.save(f"{whose}.xlsx")
+    return folder
+
+
+@pytest.fixture(autouse=True)
+def among_the_files(files, monkeypatch):
+    monkeypatch.chdir(files)
+
+
+def told(done):
+    return [text for text in done.warnings if "the simulated sample" in text]
+
+
+def test_a_sample_file_in_a_folder_of_monthly_files(tmp_path):
+    for whose, expected in (("own", 0), ("simulated", 1)):
+        (tmp_path / f"{whose}.csv").write_bytes(Path(f"{whose}-months.csv").read_bytes())
+        assert len(told(xladdin.run("defaults", months=tmp_path))) == expected
+    assert not told(xladdin.run("defaults", months="simulated-months.csv"))
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_sample_rows_at_either_end_of_a_users_file(tmp_path, order):
+    parts = [pd.read_csv("own-book.csv")[:200], pd.read_csv("simulated-book.csv")[:70]]
+    pd.concat(parts[::order]).to_csv(tmp_path / "book.csv", index=False)
+    (text,) = told(xladdin.run("provisions", exposures=tmp_path / "book.csv"))
+    assert text.startswith("book.csv still has 70 rows of the simulated sample")
+
+
+@pytest.mark.parametrize("ending", ["json", "xlsx"])
+def test_a_model_of_the_sample_is_known_in_any_file(tmp_path, ending):
+    def scoring(model, loans):
+        said = lgd("score", f"{model}.{ending}", loans, "--hpi", "own-prices.csv", "--out", tmp_path / "out.csv").output
+        return said.count("the simulated sample")
+
+    def running(model, loans):
+        tables = {"exposures": loans, "model": f"{model}.{ending}", "hpi": "own-prices.csv"}
+        return len(told(xladdin.run("provisions", {"reporting_date": "2025-12-31"}, **tables)))
+
+    for count, table in ((scoring, "defaults"), (running, "book")):
+        cases = (("simulated", "own"), ("own", "own"), ("simulated", "simulated"))
+        assert [count(model, f"{whose}-{table}.csv") for model, whose in cases] == [1, 0, 0]
+
+
+@pytest.mark.parametrize("whose", ["own", "simulated"])
+def test_a_calibration_of_the_sample_is_told_down_to_the_package(tmp_path, whose):
+    expected, shared = whose == "simulated", {"hpi": "own-prices.csv"}
+    given = {"defaults": f"{whose}.xlsx#Scores", "model": f"{whose}.xlsx", "macro": "own-economy.csv"}
+    calibrated = xladdin.run("downturn", {"grades": "auto"}, loans="own-defaults.csv", **given, **shared)
+    assert bool(told(calibrated)) == expected
+    book = pd.read_csv("own-book.csv").query("asset_class == 'mortgage'")
+    settings = {"regime": "crr3", "reporting_date": "2025-12-31", "lei": LEI, "currency": "EUR", "country": "IE"}
+    for name in ("downturn.json", "downturn.xlsx"):
+        calibrated.save(tmp_path / name)
+        capital = xladdin.run("capital", settings, exposures=book, model=tmp_path / name, **shared)
+        assert bool(told(capital)) == expected
+    capital.save(tmp_path / "capital.xlsx")
+    said = lgd("xbrl", tmp_path / "capital.xlsx", "--out", tmp_path / "package", code=2 * expected).output
+    assert ("rest on simulated data" in said, (tmp_path / "package").exists()) == (expected, not expected)

@@ -1,0 +1,40 @@
+"""Tell the simulated sample from a user's data: by its ids, by the workbook that it went into, or by a model's note."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from xladdin.tables.grid import Column, Grid
+
+SAMPLE_ID = "SIM-"
+MODEL_NOTE = {"data": "It was made from the simulated sample, and describes no real bank."}
+"""For the `about` of such a model, so that it is known in any file or sheet that it is copied to."""
+_GLANCE = 50
+_LONGEST_MODEL = 10_000
+
+
+def is_sample_id(cell: Any) -> bool:
+    return isinstance(cell, str) and cell.startswith(SAMPLE_ID)
+
+
+def simulated_rows(columns: Sequence[Column]) -> int:
+    """The most rows that have a sample's id in any one column."""
+    return max((int(own.spread(map(is_sample_id, own.others), False).sum()) for own in columns), default=0)
+
+
+def starts_simulated(columns: Sequence[Column]) -> bool:
+    """Whether a sample's id is among the first texts of any column."""
+    return any(is_sample_id(cell) for own in columns for cell in own.others[:_GLANCE])
+
+
+def is_made_from_sample(grid: Grid) -> bool:
+    """Another workbook's result, or a model."""
+    noted = grid.height < _LONGEST_MODEL and any(MODEL_NOTE["data"] in own.others for own in grid.columns)
+    return noted or grid.origin.simulated
+
+
+def is_simulated(grid: Grid) -> bool:
+    return is_made_from_sample(grid) or starts_simulated(grid.columns)
+
+
+def rows_left(place: str, count: int) -> str:
+    return f"{place} still has {count:,} rows of the simulated sample, with ids that start {SAMPLE_ID}. Delete them."
