@@ -3,6 +3,7 @@
 import datetime
 import hashlib
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -327,8 +328,11 @@ class Report:
 
 def _sample_among_own(table: Table) -> list[str]:
     ids = table.as_read("loan_id")
-    if ids is None or SAMPLE_ID not in "".join(filter(None, ids.texts.tolist())):  # one look spares most a look at each
+    if ids is None:
         return []
+    with suppress(TypeError):  # if all are text, one look spares most tables a look at each
+        if SAMPLE_ID not in "".join(table.grid.columns[table.sources["loan_id"].index].others):
+            return []
     count = int(np.array(list(map(is_sample_id, ids.texts)))[ids.codes].sum())
     return [rows_left(table.grid.place, count)] * (0 < count < int((ids.codes >= 0).sum()))
 
