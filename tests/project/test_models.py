@@ -13,6 +13,7 @@ from tests.project.support import contents, messages, run, summary, table
 from tests.support import FIXTURES, get, lgd, put
 from xladdin.buttons.project import press
 from xladdin.project import Control, run_all
+from xladdin.project.actions import workbooks
 
 pytestmark = pytest.mark.xdist_group("project")
 RWA = "Risk-weighted assets"
@@ -142,6 +143,9 @@ def test_a_challenger_shows_its_effect_and_changes_nothing_until_it_is_approved(
     book.save(stored / "project.xlsx")
     run(stored)
     assert summary(stored, "capital", day)[RWA] == new
+    for_the_report = workbooks(Control.open(stored))
+    assert all(path.is_file() for path in for_the_report)
+    assert stored / "models/Second/model" in [path.parent for path in for_the_report]
     Control.open(stored).write({}, {"regime": "crr3"})
     run(stored)
     inputs = json.loads((stored / f"results/{day}/capital/step.json").read_bytes())["inputs"]

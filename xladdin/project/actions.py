@@ -150,7 +150,7 @@ def workbooks(control: Control) -> list[Path]:
                 raise InputError(
                     f"The {step} step is out of date, so a report would not match the project's files and settings. Press Run all, or run `lgd project run`."
                 )
-    return [project / context.done[step].folder / f"{step}.xlsx" for step in steps if step in context.done]
+    return [project / context.done[step].result(step) for step in steps if step in context.done]
 
 
 def _terms(plan: Plan) -> str:

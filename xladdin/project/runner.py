@@ -74,8 +74,7 @@ def run(context: Context, outcome: Outcome, progress: Callable[[str], None]) -> 
                 *record.warnings,
                 *(f"From {own}: {text}" for own, text in record.inherited if text not in record.warnings),
             ]
-            result = f"{done.folder}/{step}.xlsx" if f"{step}.xlsx" in record.files else done.folder
-            outcome.steps.append(State(step, "ran" if ran else "fresh", record.headline, warnings, result))
+            outcome.steps.append(State(step, "ran" if ran else "fresh", record.headline, warnings, done.result(step)))
             outcome.warnings += [
                 f"{done.folder}/{name} has been changed since it was written. "
                 "Later steps use the figures as they were. To change a result, change the project's files or "

@@ -48,6 +48,12 @@ class Done:
     """From the project's folder."""
     record: Record
 
+    def result(self, step: str) -> str:
+        """Its workbook, or else its folder. An approved challenger's workbook keeps the name that it was written under."""
+        return next(
+            (f"{self.folder}/{name}" for name in self.record.files if name.endswith(f"{step}.xlsx")), self.folder
+        )
+
 
 @dataclass
 class Context:
