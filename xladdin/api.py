@@ -60,7 +60,7 @@ class Run:
     @property
     def model(self) -> LgdModel | None:
         """The fitted model, or None for a job that fits none."""
-        return self.report.model
+        return self.report.finish().model
 
     def save(self, path: str | os.PathLike[str]) -> list[Path]:
         """Write the filled template to an .xlsx file, or the model to a .json file. The files written come back.

@@ -91,7 +91,8 @@ class Exposures:
         return len(self.ead)
 
     def take(self, rows: Any) -> Exposures:
-        columns = {field.name: compact(getattr(self, field.name)) for field in fields(self)} | {"ead": self.ead}
+        columns: dict[str, Any] = {field.name: compact(getattr(self, field.name)) for field in fields(self)}
+        columns["ead"] = self.ead  # it gives the length
         return Exposures(**{name: values[rows] if values.ndim else values for name, values in columns.items()})
 
     @property

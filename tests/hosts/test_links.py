@@ -244,7 +244,7 @@ def test_a_result_whose_inputs_were_edited_since_is_reported_by_what_reads_it(tm
 def test_a_linked_result_brings_its_warnings_and_says_if_it_is_the_samples(tmp_path, demos):
     own = bank.mortgage_defaults().head(300).assign(loan_id=range(300))
     own.loc[:9, "balance_at_default"] = None
-    fitted = xladdin.run("model", {"shape": "linear"}, loans=own, hpi=bank.house_prices())
+    fitted = xladdin.run("model", {"shape": "linear"}, loans=own, hpi=bank.house_prices().eval("hpi = hpi + 1"))
     fitted.save(tmp_path / "model.xlsx")
     found = xladdin.run("validation", loans=f"{tmp_path / 'model.xlsx'}#Scores").report.warnings
     told = [text.removeprefix("From [model.xlsx]Scores: ") for text in found]

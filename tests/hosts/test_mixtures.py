@@ -6,7 +6,13 @@ import pandas as pd
 import pytest
 
 import xladdin
-from tests.support import lgd
+from tests.support import lgd, put, rows_of
+from xladdin import jobs
+from xladdin.cells import Area
+from xladdin.documents.workbooks import blank_template
+from xladdin.engine.workbook import actions
+from xladdin.engine.workbook.book import Block, Changes
+from xladdin.hosts.files.xlsx_book import XlsxBook
 
 LEI = "5493001KJTIIGC8Y1R12"
 
@@ -66,6 +72,45 @@ def test_a_model_of_the_sample_is_known_in_any_file(tmp_path, ending):
     for count, table in ((scoring, "defaults"), (running, "book")):
         cases = (("simulated", "own"), ("own", "own"), ("simulated", "simulated"))
         assert [count(model, f"{whose}-{table}.csv") for model, whose in cases] == [1, 0, 0]
+
+
+@pytest.mark.parametrize("mixed", ["rows", "index"])
+def test_a_model_that_is_only_partly_the_samples_says_so(tmp_path, mixed):
+    loans = pd.read_csv("own-defaults.csv")
+    if mixed == "rows":
+        loans = pd.concat([loans[:1000], pd.read_csv("simulated-defaults.csv")[1000:]])
+    index = "simulated-prices.csv" if mixed == "index" else "own-prices.csv"
+    xladdin.run("model", {"shape": "linear"}, loans=loans, hpi=index).save(tmp_path / "m.json")
+    said = lgd("score", tmp_path / "m.json", "own-defaults.csv", "--hpi", "own-prices.csv", "--out", tmp_path / "o.csv")
+    assert "m.json was worked out from the simulated sample" in said.output
+
+
+def test_an_example_whose_tables_are_all_replaced_gives_no_alarm(tmp_path):
+    book = blank_template(jobs.job("model"))
+    for sheet, file in (("Loans", "own-defaults.csv"), ("Index", "own-prices.csv")):
+        book.write(Changes([Block(Area(sheet, 0, 0, book.read(Area(sheet)).height, 40))]))
+        put(book, f"{sheet}!A1", rows_of(pd.read_csv(file)[:2000]))
+    assert not told(actions.refit(book))
+    book.save(tmp_path / "model.xlsx")
+    assert not told(xladdin.run("validation", loans=f"{tmp_path / 'model.xlsx'}#Scores"))
+
+
+def test_refit_repeats_the_warnings_of_a_copied_result_until_it_is_changed(tmp_path):
+    tables = {"exposures": "own-book.csv", "hpi": "own-prices.csv", "model": "simulated.json"}
+    provided = xladdin.run("provisions", {"reporting_date": "2025-12-31"}, **tables)
+    provided.save(tmp_path / "p.xlsx")
+    xladdin.run("capital", exposures="own-book.csv", provisions=tmp_path / "p.xlsx").save(tmp_path / "c.xlsx")
+    book = XlsxBook.open(tmp_path / "c.xlsx")
+
+    def repeated():
+        return [text.partition(": ")[2] for text in actions.refit(book).warnings if text.startswith("From [p.xlsx]")]
+
+    assert told(provided)
+    assert repeated() == provided.warnings
+    assert repeated() == provided.warnings
+    sheet = actions.Template.of(book).input_sheets["provisions"]
+    put(book, f"'{sheet}'!E20", [[1.0]])
+    assert not repeated()
 
 
 @pytest.mark.parametrize("whose", ["own", "simulated"])

@@ -28,7 +28,7 @@ from xladdin.jobs.capital.filing.trace import TRACEABLE, Behind, trace
 from xladdin.jobs.capital.run import work
 from xladdin.tables.exposures import Labels
 from xladdin.tables.grid import Column, Grid, as_column
-from xladdin.tables.simulated import simulated_rows
+from xladdin.tables.simulated import simulated_rows, tells_of_sample
 
 UNPROVEN = "No package from lgd-excel has been checked against the EBA's full taxonomy or sent to a supervisor's portal. Make a test filing first."
 _LOAN_TABLES = ("exposures", "previous", "last_year", "provisions")
@@ -67,7 +67,7 @@ def _refuse_samples(template: Template, request: Request) -> Iterator[str]:
         yield "These exposures are the simulated bank's. The package is for trying out, and must not be filed."
         return
     for row in _records(template, "messages"):
-        if row["kind"] == "Warning" and "the simulated sample" in str(row["message"]):
+        if row["kind"] == "Warning" and tells_of_sample(str(row["message"])):
             raise InputError(f"These results rest on simulated data, so nothing is filed. {row['message']}")
 
 

@@ -44,8 +44,7 @@ def _applied_to_own(request: Request) -> list[str]:
 
 def _among_months(report: Report) -> list[str]:
     """Monthly files are never loaded, so only the results tell."""
-    request = report.request
-    job, place = request.job, request.locations.get("months") or request.grids["months"].place
+    job = report.request.job
     kinds = {
         is_sample_id(cell)
         for name, columns in report.tables.items()
@@ -54,6 +53,6 @@ def _among_months(report: Report) -> list[str]:
         for cell in cells.others
     }
     return [
-        f"{place} holds loans of the simulated sample among your own, with ids "
+        f"The monthly files hold loans of the simulated sample among your own, with ids "
         f"that start {SAMPLE_ID}, and the results use them. Take their file or their rows out."
     ] * (len(kinds) > 1)

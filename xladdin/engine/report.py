@@ -28,7 +28,7 @@ from xladdin.tables.pooled import Pooled
 from xladdin.tables.quality import Ledger
 from xladdin.tables.records import Table
 from xladdin.tables.series import Fault, SeriesTable
-from xladdin.tables.simulated import MODEL_NOTE, SAMPLE_ID, is_sample_id, is_simulated, rows_left
+from xladdin.tables.simulated import MODEL_NOTE, SAMPLE_ID, is_sample_id, is_simulated, rows_left, tells_of_sample
 
 
 class Figure(NamedTuple):
@@ -110,7 +110,7 @@ COMMON_SHEETS = (
     Sheet("Columns used", "How your headers were understood. To change one, use the Columns sheet.", (_COLUMNS_USED,)),
     Sheet(
         "Run log",
-        "One row for each run, after one for each linked file. A fingerprint is a short code (SHA-256) "
+        "One row for each run, after those for its linked files and its copied warnings. A fingerprint is a short code (SHA-256) "
         "worked out from the data: the same data always gives the same code.",
         (_RUN_LOG,),
     ),
@@ -133,6 +133,9 @@ class Report:
     """The template's sheets that this run has nothing to show on. The next run that does not name one shows it again."""
     changed: Rows | None = None
     """The Summary's "What changed", where it compares with something other than the workbook's last run."""
+    upstream: dict[str, list[str]] = field(default_factory=dict)
+    """By input, the warnings that came with it from another workbook, and that its cells alone would not give."""
+    _model_result: Result | None = None
     _rows: dict[str, Rows] = field(default_factory=dict)
     _hashes: dict[str, Callable[[], bytes]] = field(default_factory=dict)
 
@@ -167,11 +170,12 @@ class Report:
 
     def store_model(self, result: Result, model: LgdModel) -> None:
         grids = self.request.grids
-        if any(is_simulated(grids[name]) for name in (self.request.job.tables[0].name, "model") if name in grids):
+        sources = (grids[name] for name in (self.request.job.tables[0].name, "model") if name in grids)
+        if any(map(tells_of_sample, self.warnings)) or any(map(is_simulated, sources)):
             model = replace(model, about={**model.about, **MODEL_NOTE})
         header, *rows = to_rows(model)
         self.fill(result, dict(zip(header, zip(*rows, strict=True), strict=True)))
-        self.model = model
+        self.model, self._model_result = model, result
 
     def account(
         self, name: str, table: Table, problems: Iterable[RowProblem] = (), exposure: Array | None = None
@@ -295,6 +299,10 @@ class Report:
             b"".join(name.encode() + digest() for name, digest in sorted(self._hashes.items()))
         ).hexdigest()[:16]
 
+    def fingerprint_of(self, name: str) -> str | None:
+        """Of one input, if the run has used it."""
+        return hashlib.sha256(self._hashes[name]()).hexdigest()[:16] if name in self._hashes else None
+
     def log(self, action: str, fingerprint: str, earlier: Rows) -> tuple[Column, ...]:
         """The run log: the rows of earlier runs, and one for this."""
         request, fitted = self.request, action == "Refit"
@@ -315,6 +323,8 @@ class Report:
 
     def finish(self) -> Report:
         """Add the messages. A result that the job left out is written empty, which clears the last run's."""
+        if self.model and self._model_result and any(map(tells_of_sample, self.warnings)):
+            self.store_model(self._model_result, self.model)  # some of those warnings come after the fit
         results, warnings, notes = self.request.job.results, dict.fromkeys(self.warnings), dict.fromkeys(self.notes)
         self.fill(
             results["messages"], kind=["Warning"] * len(warnings) + ["Note"] * len(notes), message=[*warnings, *notes]

@@ -36,5 +36,10 @@ def is_simulated(grid: Grid) -> bool:
     return is_made_from_sample(grid) or starts_simulated(grid.columns)
 
 
+def tells_of_sample(warning: str) -> bool:
+    """Every warning of a mixture has these words, so it is known in another workbook too."""
+    return "the simulated sample" in warning
+
+
 def rows_left(place: str, count: int) -> str:
     return f"{place} still has {count:,} rows of the simulated sample, with ids that start {SAMPLE_ID}. Delete them."

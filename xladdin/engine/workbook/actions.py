@@ -17,7 +17,7 @@ from xladdin.engine.layout import Calculator, Result, Sheet
 from xladdin.engine.links import Source
 from xladdin.engine.report import MESSAGES_SHEET, Report
 from xladdin.engine.request import Request
-from xladdin.engine.workbook import archive, calculator, edits, freshness, hiding, linked, samples, tabs
+from xladdin.engine.workbook import archive, calculator, copied, edits, freshness, hiding, linked, samples, tabs
 from xladdin.engine.workbook.beside import Beside, is_long
 from xladdin.engine.workbook.book import Block, Book, Changes
 from xladdin.engine.workbook.care import care, recorded
@@ -297,7 +297,7 @@ class Template:
                 f"For a copy that has them, {UPGRADE}."
             )
         sources, log = report.request.linked, _body(current.get("run_log"))
-        report.warnings[:0] = linked.changed(sources, inputs, log)
+        report.warnings[:0] = [*copied.recalled(report, log), *linked.changed(sources, inputs, log)]
         tables = beside.take(report, self.areas)
         for name, result in report.request.job.results.items():
             if result.open_ended:
@@ -308,7 +308,7 @@ class Template:
         )
         tables[hiding.HIDDEN.name] = hiding.listed(self.job, report.hidden)
         tables["run_log"] = linked.logged(
-            report.log("Refit", report.fingerprint(), log), sources, inputs, beside.pointers
+            copied.logged(report, report.log("Refit", report.fingerprint(), log)), sources, inputs, beside.pointers
         )
         report.tables["run_log"] = tables["run_log"]
         runs, now = self._keyed(Grid(tables["run_log"], "").rows()), Grid(tables["summary"], "").rows()

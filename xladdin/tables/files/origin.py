@@ -7,6 +7,8 @@ from xladdin.tables.simulated import is_simulated
 
 _LONGEST_SAMPLE = 30_000
 """A longer input is the user's own, and is not worth reading to find that out."""
+_LISTINGS = ("columns_input", "drivers_input", "settings_input")
+"""These hold no loans, but may still show the first values of a table that has been replaced."""
 
 
 def origin_of(book: WorkbookReader, grid: Grid) -> Origin:
@@ -14,7 +16,8 @@ def origin_of(book: WorkbookReader, grid: Grid) -> Origin:
     results = {sheet_prefix(area.sheet)[:-1] for name, area in names.items() if name.endswith("_table")}
     if not {"run_status", "messages_table"} <= names.keys() or grid.place not in results:
         return Origin()
-    inputs = (area for name, area in names.items() if name.endswith("_input") and 1 < area.rows <= _LONGEST_SAMPLE)
+    tables = (area for name, area in names.items() if name.endswith("_input") and name not in _LISTINGS)
+    inputs = (area for area in tables if 1 < area.rows <= _LONGEST_SAMPLE)
     return Origin(
         "".join(str(cell) for row in book.read(names["run_status"]).rows() for cell in row),
         tuple(str(row[-1]) for row in book.read(names["messages_table"]).rows() if row[0] == "Warning"),
