@@ -5,14 +5,13 @@ from dataclasses import replace
 
 from lgd_core.errors import LgdError
 from xladdin.cells import InputError
-from xladdin.engine.mixtures import made_from_sample, mixtures
+from xladdin.engine.mixtures import mixtures
 from xladdin.engine.reading import changed_columns
 from xladdin.engine.report import Report
 from xladdin.engine.request import Request
-from xladdin.tables.grid import Grid, Origin
+from xladdin.tables.grid import Grid
 from xladdin.tables.own_results import CHANGED
 from xladdin.tables.panels import is_monthly_panel
-from xladdin.tables.simulated import is_simulated
 
 _EARLIER = ("previous", "last_year")
 
@@ -63,7 +62,6 @@ def guarded(run: Callable[[Request], Report]) -> Callable[[Request], Report]:
                     f"Nothing in this run calls for it. Its purpose: {purpose} If you do not need that, clear the table.",
                 )
         report.warnings += _inherited(request, report.warnings)
-        report.upstream = {name: _from_its_workbook(grid, report.warnings) for name, grid in request.grids.items()}
         return report
 
     return with_guards
@@ -88,12 +86,6 @@ def _inherited(request: Request, own: list[str]) -> list[str]:
         if text not in own
     }
     return list(found.values())
-
-
-def _from_its_workbook(grid: Grid, warnings: list[str]) -> list[str]:
-    unmarked = grid.origin.simulated and not is_simulated(replace(grid, origin=Origin()))
-    starts = (f"From {grid.place}: ", f"{grid.place} is out of date", *[made_from_sample(grid.place)] * unmarked)
-    return [text for text in warnings if text.startswith(starts)]
 
 
 def panel_warning(request: Request) -> list[str]:

@@ -133,8 +133,6 @@ class Report:
     """The template's sheets that this run has nothing to show on. The next run that does not name one shows it again."""
     changed: Rows | None = None
     """The Summary's "What changed", where it compares with something other than the workbook's last run."""
-    upstream: dict[str, list[str]] = field(default_factory=dict)
-    """By input, the warnings that came with it from another workbook, and that its cells alone would not give."""
     _model_result: Result | None = None
     _rows: dict[str, Rows] = field(default_factory=dict)
     _hashes: dict[str, Callable[[], bytes]] = field(default_factory=dict)

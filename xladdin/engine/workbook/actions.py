@@ -308,7 +308,7 @@ class Template:
         )
         tables[hiding.HIDDEN.name] = hiding.listed(self.job, report.hidden)
         tables["run_log"] = linked.logged(
-            copied.logged(report, report.log("Refit", report.fingerprint(), log)), sources, inputs, beside.pointers
+            report.log("Refit", report.fingerprint(), log), sources, inputs, beside.pointers, copied.entries(report)
         )
         report.tables["run_log"] = tables["run_log"]
         runs, now = self._keyed(Grid(tables["run_log"], "").rows()), Grid(tables["summary"], "").rows()

@@ -12,7 +12,7 @@ from xladdin.engine.request import Request
 from xladdin.engine.workbook.archive import columns_of
 from xladdin.engine.workbook.book import Block, Book, Changes, Style
 from xladdin.tables.grid import Grid
-from xladdin.tables.simulated import SAMPLE_ID
+from xladdin.tables.simulated import is_sample_id
 
 NAME = "calculator_loans"
 TOP, ROWS = 4, 9
@@ -96,7 +96,7 @@ def refreshed(
     area, named = area_of(book, sheet, calculator), NAME in book.names()
     present = book.read(area)
     works = sound(present) if present.height > 1 else [False]
-    simulated = any(str(cell).startswith(SAMPLE_ID) for row in present.rows() for cell in row)
+    simulated = any(is_sample_id(cell) for row in present.rows() for cell in row)
     if all(works) or (any(works) and not simulated):
         return nothing, []
     top = replace(source, columns=tuple(column.take(slice(_GLANCE)) for column in source.columns))

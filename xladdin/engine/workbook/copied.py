@@ -1,22 +1,32 @@
 """Keep the warnings of another workbook's result that a run has copied onto an input sheet, for as long as it is there."""
 
+from dataclasses import replace
+
 from xladdin.cells import Rows
+from xladdin.engine.mixtures import made_from_sample
 from xladdin.engine.report import Report
-from xladdin.tables.grid import Column, Grid
+from xladdin.tables.grid import Grid, Origin
+from xladdin.tables.simulated import is_simulated
 
 COPIED = "Copied"
 
 
-def logged(report: Report, log: tuple[Column, ...]) -> tuple[Column, ...]:
-    """The run log, with a row for each such warning before the last run's own. A link brings its warnings afresh."""
-    *earlier, last = Grid(log, "").rows()
-    rows = [
-        [*last[:2], COPIED, last[3], None, mark, f"{name}: {text}", *[None] * (len(last) - 7)]
-        for name, texts in report.upstream.items()
-        if texts and name not in report.request.linked and (mark := report.fingerprint_of(name))
+def entries(report: Report) -> list[tuple[str, str, str]]:
+    """For the run log: an action, a fingerprint and a text for each such warning. A link brings its warnings afresh."""
+    return [
+        (COPIED, mark, f"{name}: {text}")
+        for name, grid in report.request.grids.items()
+        if name not in report.request.linked and (texts := _from_its_workbook(grid, report.warnings))
+        if (mark := report.fingerprint_of(name))
         for text in texts
     ]
-    return Grid.of([*earlier, *rows, last], "").columns
+
+
+def _from_its_workbook(grid: Grid, warnings: list[str]) -> list[str]:
+    """The warnings that came with this input, and that its cells alone would not give."""
+    unmarked = grid.origin.simulated and not is_simulated(replace(grid, origin=Origin()))
+    starts = (f"From {grid.place}: ", f"{grid.place} is out of date", *[made_from_sample(grid.place)] * unmarked)
+    return [text for text in warnings if text.startswith(starts)]
 
 
 def recalled(report: Report, log: Rows) -> list[str]:

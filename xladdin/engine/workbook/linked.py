@@ -1,6 +1,6 @@
 """A workbook's links: follow them, and keep each file's fingerprint in the run log."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from xladdin.cells import Rows
@@ -45,11 +45,16 @@ def changed(found: Mapping[str, Source], inputs: Mapping[str, Grid], log: Rows) 
 
 
 def logged(
-    log: tuple[Column, ...], found: Mapping[str, Source], inputs: Mapping[str, Grid], written: Mapping[str, Pointer]
+    log: tuple[Column, ...],
+    found: Mapping[str, Source],
+    inputs: Mapping[str, Grid],
+    written: Mapping[str, Pointer],
+    first: Iterable[tuple[str, str, str]] = (),
 ) -> tuple[Column, ...]:
-    """The run log, with a row for each file before the last run's own."""
+    """The run log, with a row for each file before the last run's own. `first` are further entries, which go before those."""
     *earlier, last = Grid(log, "").rows()
     files = [
+        *first,
         *((READ, found[name].fingerprint, _about(name, link.text)) for name, link in links(inputs).items()),
         *((WROTE, pointer.fingerprint, _about(name, pointer.name)) for name, pointer in written.items()),
     ]
