@@ -1,17 +1,18 @@
 """Simulate a model's losses, and share them out among its loans."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
 from lgd_core.domains import Array, Ints, Mask
+from lgd_core.portfolio.noise import Noise
 from lgd_core.simulation import Tail, in_threads, stream, tail, tail_mean, value_at_risk
 
 _BLOCK_CELLS = 1 << 15
-_TOGETHER = 6
+_TOGETHER = 10
 """Blocks in one piece of work. On a single block NumPy's calls are so short that threads mostly wait for each other."""
 
 
@@ -52,8 +53,8 @@ class Model(Protocol):
 
 @runtime_checkable
 class DrawsBlocks(Protocol):
-    def draw_blocks(self, streams: Sequence[np.random.Generator], count: int) -> Draw:
-        """What `draw` gives on each stream, one under the other."""
+    def draw_blocks(self, noise: Noise) -> Draw:
+        """What `draw` gives on each stream, one under the other, in the chosen rows alone."""
 
 
 @dataclass(frozen=True)
@@ -108,8 +109,15 @@ def _sums(draw: Draw, axis: int) -> Array:
     return np.array([default, 0 * default if draw.other is None else draw.other.sum(axis=axis, dtype=float)])
 
 
+def _rows(draw: Draw, chosen: Ints | None) -> Draw:
+    if chosen is None:
+        return draw
+    other = None if draw.other is None else draw.other[chosen]
+    return Draw(draw.default[chosen], other, {name: own[chosen] for name, own in draw.series.items()})
+
+
 def _drawn[T](model: Model, run: Run, work: Callable[[Draw, Ints], T], wanted: Mask | None = None) -> Iterator[T]:
-    """Call `work` on draws, with the numbers of their scenarios. Blocks with no `wanted` scenario are left out."""
+    """Call `work` on draws, with the numbers of their scenarios. It gets the `wanted` scenarios alone."""
     size = _block(model)
     blocks = np.unique((np.arange(run.scenarios) if wanted is None else np.flatnonzero(wanted)) // size).tolist()
     short = [[blocks.pop()]] if blocks and (blocks[-1] + 1) * size > run.scenarios else []
@@ -120,8 +128,13 @@ def _drawn[T](model: Model, run: Run, work: Callable[[Draw, Ints], T], wanted: M
     def piece(number: int) -> T:
         group = groups[number]
         streams, count = [stream(run.seed, block) for block in group], min(size, run.scenarios - group[0] * size)
-        draw = several.draw_blocks(streams, count) if several else model.draw(streams[0], count)
-        return work(draw, np.add.outer(np.array(group) * size, np.arange(count)).ravel())
+        rows = np.add.outer(np.array(group) * size, np.arange(count)).ravel()
+        chosen = None if wanted is None or wanted[rows].all() else np.flatnonzero(wanted[rows])
+        if several:
+            draw = several.draw_blocks(Noise(streams, count, chosen))
+        else:
+            draw = _rows(model.draw(streams[0], count), chosen)
+        return work(draw, rows if chosen is None else rows[chosen])
 
     return in_threads(piece, len(groups), run.threads, run.progress)
 
@@ -154,11 +167,9 @@ def contributions(model: Model, run: Run, losses: Losses, confidence: float) -> 
     weights = (beyond + tied * max(worst - beyond.sum(), 0) / tied.sum()) / worst
 
     def work(draw: Draw, rows: Ints) -> Array:
-        chosen = np.flatnonzero(weights[rows])
-        weight = weights[rows][chosen]
-        default = draw.default[chosen].astype(float)
-        other = 0 * default if draw.other is None else draw.other[chosen]
-        return np.einsum("s,ksc->kc", weight, np.array([default, other, (default + other) ** 2]))
+        default = draw.default.astype(float)
+        other = 0 * default if draw.other is None else draw.other
+        return np.einsum("s,ksc->kc", weights[rows], np.array([default, other, (default + other) ** 2]))
 
     sums = np.zeros((3, model.columns))
     for part in _drawn(model, run, work, weights != 0):

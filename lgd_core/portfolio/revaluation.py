@@ -2,24 +2,28 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from lgd_core.domains import Array
+from lgd_core.domains import Array, Ints
 from lgd_core.errors import LgdError
 from lgd_core.labels import the_setting
 from lgd_core.portfolio import first_passage as loan
 from lgd_core.portfolio.correlations import Correlations
 from lgd_core.portfolio.distribution import Book, Draw, own_risk
+from lgd_core.portfolio.noise import Noise
 
 Definition = Literal["expected", "initial", "riskless"]
-type Streams = Sequence[np.random.Generator]
 _GRID = 4096
 _MOST_CURVES = 2000
+_SLIM = 0.008
+"""A chance of default that counts as small. It changes the time taken, and no result."""
+_KEPT_STEPS = 12
+"""A longer path would take too much memory to keep, so every loan is followed step by step."""
 
 
 @dataclass(frozen=True)
@@ -57,24 +61,7 @@ def _single(values: Any) -> Any:
 
 
 def normals(rng: np.random.Generator, rows: int, columns: int) -> Any:
-    """Box and Muller's, from 32 bits each, which reaches 6.7 standard deviations. On whole arrays it beats NumPy's own."""
-    return _normals([rng], rows, columns)
-
-
-def _normals(streams: Streams, rows: int, columns: int) -> Any:
-    pairs = (rows * columns + 1) // 2
-    bits = [rng.bit_generator.random_raw(pairs).view(np.uint32) for rng in streams]
-    both = np.concatenate(bits, dtype=np.float32).reshape(len(streams), 2, pairs)
-    radius = both[:, 0] + 0.5
-    radius *= 2.0**-32
-    np.log(radius, out=radius)
-    radius *= -2
-    np.sqrt(radius, out=radius)
-    angle = both[:, 1] * (2 * math.pi * 2.0**-32)
-    np.cos(angle, out=both[:, 0])
-    np.sin(angle, out=both[:, 1])
-    both *= radius[:, None]
-    return both.reshape(len(streams), -1)[:, : rows * columns].reshape(-1, columns)
+    return Noise([rng], rows).normals(columns)
 
 
 def contract(book: Book, terms: Terms) -> Contract:
@@ -104,31 +91,39 @@ class _Valued(ABC):
         # Each definition's reference value, and its floor. A loan that matures has realised its gain.
         self._references = {
             "expected": (_single(kept.expected), _single(np.where(left > 0, 0, -np.inf))),
-            "initial": (_single(1), _single(0)),
-            "riskless": (_single(np.exp(-terms.rate * left) + kept.coupon * annuity), _single(-np.inf)),
+            "initial": (_single(1), _single(0 * left)),
+            "riskless": (_single(np.exp(-terms.rate * left) + kept.coupon * annuity), None),
         }
 
     def draw(self, rng: np.random.Generator, count: int) -> Draw:
-        return self.draw_blocks([rng], count)
+        return self.draw_blocks(Noise([rng], count))
 
     @abstractmethod
-    def draw_blocks(self, streams: Streams, count: int) -> Draw: ...
+    def draw_blocks(self, noise: Noise) -> Draw: ...
 
-    def _returns(self, streams: Streams, count: int) -> Any:
+    def _returns(self, noise: Noise) -> Any:
         """Eq. 3.33."""
-        factors = np.concatenate([rng.standard_normal((count, len(self._root))) for rng in streams])
-        systematic = _single(factors @ self._root.T)
-        e = _normals(streams, count, self._obligors)[:, self._own]
+        systematic = noise.factors(self._root)
+        e = noise.normals(self._obligors)[:, self._own]
         e *= self._alone
         e += systematic if len(self._root) == 1 else np.take(systematic, self._class, axis=1)
         return e
 
-    def _losses(self, value: Any, defaulted: Any) -> Draw:
-        losses = {name: np.maximum(start - value, floor) for name, (start, floor) in self._references.items()}
-        series = {name: np.einsum("sl,l->s", own, self._face) for name, own in (losses | {"value": value}).items()}
-        loss = losses[self._definition] * self._face
-        default = loss * defaulted
-        return Draw(default, loss - default, series | {"default_rate": defaulted.sum(axis=1) / self.columns})
+    def _losses(self, value: Any, defaults: Ints) -> Draw:
+        """`defaults` are flat places in `value`."""
+        series = {"value": np.einsum("sl,l->s", value, self._face)}
+        loss, spare = np.empty_like(value), np.empty_like(value)
+        for name, (start, floor) in self._references.items():
+            own = np.subtract(start, value, out=loss if name == self._definition else spare)
+            if floor is not None:
+                np.maximum(own, floor, out=own)
+            series[name] = np.einsum("sl,l->s", own, self._face)
+        loss *= self._face
+        spare.fill(0)
+        np.put(spare, defaults, loss.take(defaults))
+        np.put(loss, defaults, 0)
+        rate = np.bincount(defaults // self.columns, minlength=len(value)) / self.columns
+        return Draw(spare, loss, series | {"default_rate": rate})
 
     def by_loan(self, default: Array, other: Array) -> Array:
         return default + other
@@ -155,28 +150,50 @@ class FirstPassage(_Valued):
         self._tables = _single(np.concatenate(tables, axis=1))
         self._cells_per_unit, self._first_cell = _single(unit * _GRID / np.array(tops)[curve]), curve * _GRID
 
-    def draw_blocks(self, streams: Streams, count: int) -> Draw:
+    def draw_blocks(self, noise: Noise) -> Draw:
         """A loan lives while one uniform number stays below the product of its steps' survival probabilities."""
-        luck = np.concatenate([rng.random((count, self._obligors), dtype=np.float32) for rng in streams])[:, self._own]
-        y, survival = self._start, np.ones_like(luck)
-        lived = np.zeros(luck.shape, dtype=np.uint8)
+        luck = noise.uniforms(self._obligors)[:, self._own]
+        path: Iterable[Any] = self._path(noise)
+        places = np.arange(luck.size) if self._steps > _KEPT_STEPS else self._at_risk(path := list(path), luck)
+        among = slice(None) if len(places) == luck.size else places
+        before, own = self._start[places % self.columns], luck.ravel()[among]
+        survival, lived = np.ones_like(own), np.zeros(len(own), dtype=np.uint8)
+        for y in path:
+            after = np.clip(y.ravel()[among], 0, np.inf)
+            touch = after * before
+            touch *= -2
+            np.exp(np.clip(touch, -30, 0, out=touch), out=touch)
+            survival *= np.subtract(1, touch, out=touch)
+            lived += own < survival
+            before = after
+        ended = lived < self._steps
+        places, lived = places[ended], lived[ended]
+        value = self._value_alive(y)
+        np.put(value, places, self._recovery[places % self.columns] * self._growth[lived])
+        return self._losses(value, places)
+
+    def _path(self, noise: Noise) -> Iterator[Any]:
+        y = self._start
         for _ in range(self._steps):
-            after = self._returns(streams, count)
+            after = self._returns(noise)
             after += self._trend
             after += y
-            np.maximum(after, 0, out=after)
-            touch = after * y
-            touch *= -2
-            np.exp(np.maximum(touch, -30, out=touch), out=touch)
-            survival *= np.subtract(1, touch, out=touch)
-            lived += luck < survival
-            y = after
-        cell = np.minimum(y * self._cells_per_unit, _GRID - 1).astype(np.intp) + self._first_cell
-        value = loan.Legs(*(table.take(cell) for table in self._tables)).value(self._coupon, self._recovery)
-        defaulted = lived < self._steps
-        rows, loans = np.divmod(np.flatnonzero(defaulted), self.columns)
-        value[rows, loans] = self._recovery[loans] * self._growth[lived[rows, loans]]
-        return self._losses(value, defaulted)
+            yield (y := after)
+
+    def _at_risk(self, path: list[Any], luck: Any) -> Ints:
+        """The flat places where a loan can default: its path comes near the face, or its number is near 1."""
+        lowest = np.minimum(path[0], self._start)
+        for y in path[1:]:
+            np.minimum(lowest, y, out=lowest)
+        # Above this, each step's chance of default is below _SLIM / steps. The margin of 0.9 is for rounding.
+        far = math.sqrt(-math.log(0.9 * _SLIM / self._steps) / 2)
+        return np.flatnonzero((lowest < far) | (luck > 1 - _SLIM))
+
+    def _value_alive(self, y: Any) -> Any:
+        scaled = y * self._cells_per_unit
+        cell = np.clip(scaled, 0, _GRID - 1, out=scaled).astype(np.intp)
+        cell += self._first_cell
+        return loan.Legs(*(table.take(cell) for table in self._tables)).value(self._coupon, self._recovery)
 
 
 def _tabulate(left: float, vol: float, rate: float) -> tuple[Array, float]:
@@ -206,6 +223,6 @@ class AtMaturity(_Valued):
         super().__init__(book, terms, correlations, kept or Contract(0 * expected, expected))
         self._distance, self._vol = _single(distance), _single(terms.vol)
 
-    def draw_blocks(self, streams: Streams, count: int) -> Draw:
-        x = np.minimum(self._vol * (self._distance + self._returns(streams, count)), 0)
-        return self._losses(np.where(x < 0, self._recovery * np.exp(x), 1), x < 0)
+    def draw_blocks(self, noise: Noise) -> Draw:
+        x = np.minimum(self._vol * (self._distance + self._returns(noise)), 0)
+        return self._losses(np.where(x < 0, self._recovery * np.exp(x), 1), np.flatnonzero(x < 0))

@@ -7,11 +7,13 @@ from scipy import integrate, stats
 from benchmarks.portfolio import gaps, printed_cases
 from lgd_core.errors import LgdError
 from lgd_core.portfolio import first_passage as loan
+from lgd_core.portfolio import revaluation
 from lgd_core.portfolio.correlations import Correlations, completed
 from lgd_core.portfolio.default_only import DefaultOnly
 from lgd_core.portfolio.distribution import Book, Run, capital_error, contributions, simulate
+from lgd_core.portfolio.noise import Noise
 from lgd_core.portfolio.revaluation import AtMaturity, FirstPassage, Terms, contract, normals
-from lgd_core.simulation import tail, value_at_risk
+from lgd_core.simulation import stream, tail, value_at_risk
 from tests.support import reference
 
 ONE_CLASS = Correlations.uniform("A", 0.2)
@@ -171,6 +173,37 @@ def test_contributions_add_up_and_no_result_depends_on_the_threads(name):
     sums = [shares.expected.sum(), shares.tail_mean.sum(), shares.capital.sum()]
     assert sums == pytest.approx([whole.mean, whole.tail_mean, whole.var - whole.mean], rel=1e-9)
     assert shares.tail_mean[0] == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("steps", [1, 4, 12])
+def test_following_only_the_loans_at_risk_misses_no_default(steps, monkeypatch):
+    book = replace(mixed(91), pd=np.geomspace(1e-5, 0.9, 91), obligor=np.arange(91) % 80)
+    model = FirstPassage(book, terms(91, steps=steps), THREE)
+    few = simulate(model, Run(20_000))
+    monkeypatch.setattr(revaluation, "_KEPT_STEPS", 0)
+    every = simulate(model, Run(20_000))
+    assert (few.default == every.default).all()
+    assert (few.other == every.other).all()
+    assert few.series["default_rate"].mean() == pytest.approx(book.pd.mean(), rel=0.02)
+
+
+@pytest.mark.parametrize(("count", "columns"), [(1, 1), (5, 7), (4, 9), (6, 2)])
+def test_chosen_scenarios_get_the_numbers_that_they_get_among_all(count, columns):
+    def drawn(chosen):
+        noise = Noise([stream(3, block) for block in range(3)], count, chosen)
+        return np.hstack([noise.uniforms(columns), noise.factors(THREE.root()), noise.normals(columns)])
+
+    every = drawn(None)
+    assert (every[:count, :columns] == stream(3, 0).random((count, columns), dtype=np.float32)).all()
+    for chosen in (np.arange(0, 3 * count, 2), np.array([count + count // 2])):
+        assert (drawn(chosen) == every[chosen]).all()
+
+
+def test_a_seed_gives_the_losses_that_it_gave_in_release_0_1():
+    model, run = MODELS["first passage"](mixed(91)), Run(1000, seed=7)
+    losses = simulate(model, run)
+    found = losses.default.sum(), losses.other.sum(), contributions(model, run, losses, 0.99).capital[5]
+    assert found == pytest.approx((2846.4, 3230.173, 0.006219164), rel=1e-5)
 
 
 def test_contributions_share_tied_scenarios():
