@@ -12,6 +12,7 @@ _PHRASES = {
     "shortfall": "shortfall discounted",
     "without_costs": "no costs",
     "unknown": "as supplied",
+    "simulated": "from simulated data",
 }
 _WARNINGS = {
     "undiscounted": "The LGD has no discounting, so it leaves out the cost of waiting for recoveries, and is too low for "
@@ -22,6 +23,8 @@ _WARNINGS = {
     "and refit the model.",
     "without_costs": "The LGD has no workout costs, so it is too low for capital or provisions unless the recoveries are "
     "already net of them. Give the costs in the workbook or run that works out the LGD.",
+    "simulated": "The LGD was worked out from the simulated sample, which describes no real bank. Score the loans "
+    "again, with a model and series of your own.",
 }
 
 
@@ -34,6 +37,8 @@ class Basis:
     without_costs: bool = False
     unknown: bool = False
     """The user supplied the LGD, and did not say what it includes."""
+    simulated: bool = False
+    """A user's own loans were scored with a model or a series of the simulated sample."""
 
     @classmethod
     def of(cls, discounted: bool, with_costs: bool, definition: Definition = "economic") -> Basis:

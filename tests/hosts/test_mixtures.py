@@ -74,6 +74,25 @@ def test_a_model_of_the_sample_is_known_in_any_file(tmp_path, ending):
         assert [count(model, f"{whose}-{table}.csv") for model, whose in cases] == [1, 0, 0]
 
 
+@pytest.mark.parametrize(
+    ("model", "index", "expected"), [("simulated", "own", 1), ("own", "simulated", 1), ("own", "own", 0)]
+)
+def test_a_file_of_scores_tells_the_jobs_that_read_it(tmp_path, model, index, expected):
+    loans = pd.read_csv("own-defaults.csv")[:300].assign(asset_class="mortgage", pd=0.02, ead=1000.0)
+    loans.drop(columns="lgd", errors="ignore").to_csv(tmp_path / "loans.csv", index=False)
+    scores = tmp_path / "scores.csv"
+    lgd("score", f"{model}.json", tmp_path / "loans.csv", "--hpi", f"{index}-prices.csv", "--out", scores)
+    for job in ("capital", "portfolio"):
+        assert len(told(xladdin.run(job, exposures=scores))) == expected
+
+
+@pytest.mark.parametrize("first", ["loan_id", "obligor_id"])
+def test_a_users_loans_are_known_by_their_own_ids_whatever_the_other_columns_hold(first):
+    book = pd.read_csv("own-book.csv")[:300].assign(obligor_id="SIM-1").set_index(first).reset_index()
+    tables = {"exposures": book, "model": "simulated.json", "hpi": "simulated-prices.csv"}
+    assert len(told(xladdin.run("provisions", {"reporting_date": "2025-12-31"}, **tables))) == 2
+
+
 @pytest.mark.parametrize("mixed", ["rows", "index"])
 def test_a_model_that_is_only_partly_the_samples_says_so(tmp_path, mixed):
     loans = pd.read_csv("own-defaults.csv")

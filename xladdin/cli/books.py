@@ -138,7 +138,7 @@ def score(
     from xladdin.jobs.model.scoring import score_loans
     from xladdin.tables.files import read_file, split_location
     from xladdin.tables.quality import Ledger
-    from xladdin.tables.simulated import MODEL_NOTE, is_simulated
+    from xladdin.tables.simulated import MODEL_NOTE, has_own_ids
 
     refuse_overwrite([out], [split_location(location)[0] for location in (model, loans, hpi, macro) if location])
     fitted, own = load_model(model)
@@ -151,10 +151,10 @@ def score(
     scored = score_loans(fitted, request)
     ledger = Ledger.of(scored.loans, scored.problems)
     ledger.enforce(request.settings["max_set_aside"])
-    write_scores(scored, out)
-    borrowed = MODEL_NOTE.items() <= fitted.about.items() and not is_simulated(grids[LOANS.name])
-    warnings = [*[made_from_sample(model)] * borrowed, *among_own(Report(request)), *fitted.basis.warnings]
-    warnings += [note for grid in grids.values() for note in grid.notes]
+    borrowed = MODEL_NOTE.items() <= fitted.about.items() and has_own_ids(grids[LOANS.name])
+    mixed = [*[made_from_sample(model)] * borrowed, *among_own(Report(request))]
+    write_scores(scored, out, simulated=bool(mixed))
+    warnings = [*mixed, *fitted.basis.warnings, *(note for grid in grids.values() for note in grid.notes)]
     notes = fitted.basis.notes
     if scored.ltv:
         scored.ltv.tell(notes, warnings)

@@ -4,6 +4,7 @@ import datetime
 from collections.abc import Sequence
 from pathlib import Path
 
+from lgd_core.defaults.basis import Basis
 from lgd_core.mortgage.model import LgdModel
 from lgd_core.mortgage.published import PUBLISHED
 from xladdin.cells import SHEET_ROWS, Area, InputError
@@ -47,15 +48,18 @@ def load_model(location: str) -> tuple[LgdModel, dict[str, Grid]]:
     return model_table.from_grid(calibrated or book.read(book.names["model_table"])), own
 
 
-def write_scores(scored: Scored, path: Path) -> None:
-    """The input's own columns, then the scores. An input column that shares a score's name is marked as the input's."""
+def write_scores(scored: Scored, path: Path, simulated: bool = False) -> None:
+    """The input's own columns, then the scores. An input column that shares a score's name is marked as the input's.
+
+    If the scores rest on the `simulated` sample, their basis says so, for the job that reads the file.
+    """
     loans = scored.loans
     grid = loans.retyped() if path.suffix.lower() in (".xlsx", ".parquet") else loans.grid
     table, sound = scored.scores.table, not scored.errors()
     added = {
-        name: table[name].to_numpy() if sound and name in table else scored.column(name)
-        for name in [*table, "note", "lgd_basis"]
+        name: table[name].to_numpy() if sound and name in table else scored.column(name) for name in [*table, "note"]
     }
+    added["lgd_basis"] = scored.bases(scored.model.basis | Basis(simulated=simulated))
     kept = [i for i, column in enumerate(grid.columns) if column.filled[loans.rows].any() or loans.titles[i]]
     header = [f"{loans.titles[i]}_input" if key(loans.titles[i]) in map(key, added) else loans.titles[i] for i in kept]
     write_table(

@@ -2,7 +2,7 @@
 
 from xladdin.engine.report import Report
 from xladdin.engine.request import Request
-from xladdin.tables.simulated import SAMPLE_ID, is_made_from_sample, is_sample_id, is_simulated, starts_simulated
+from xladdin.tables.simulated import SAMPLE_ID, has_own_ids, is_made_from_sample, is_sample_id, is_simulated
 
 _APPLIED_TO = ("loans", "book")
 """The tables that a job scores with what it has found in its main one."""
@@ -17,8 +17,7 @@ def mixtures(report: Report) -> list[str]:
 
 def _sample_results(request: Request) -> list[str]:
     first = request.grids.get(request.job.tables[0].name)
-    # A table that was pasted over the sample may leave its further columns, so only the first one counts.
-    if first is None or is_made_from_sample(first) or starts_simulated(first.columns[:1]):
+    if first is None or not has_own_ids(first):
         return []
     return [made_from_sample(grid.place) for grid in request.grids.values() if is_made_from_sample(grid)]
 
@@ -38,7 +37,7 @@ def _applied_to_own(request: Request) -> list[str]:
         f"{first.place} comes from the simulated sample, and these results apply it to your own loans in {grid.place}. "
         "Replace it with your own data."
         for name, grid in request.grids.items()
-        if name in _APPLIED_TO and grid.height > 1 and not is_simulated(grid)
+        if name in _APPLIED_TO and grid.height > 1 and has_own_ids(grid)
     ]
 
 

@@ -36,6 +36,12 @@ def is_simulated(grid: Grid) -> bool:
     return is_made_from_sample(grid) or starts_simulated(grid.columns)
 
 
+def has_own_ids(grid: Grid) -> bool:
+    """Whether its loans are a user's. A table that was pasted over the sample may leave the sample's further columns."""
+    ids = [own for own in grid.columns if len(own) and own[0] == "loan_id"] or grid.columns
+    return not is_made_from_sample(grid) and not starts_simulated(ids[:1])
+
+
 def tells_of_sample(warning: str) -> bool:
     """Every warning of a mixture has these words, so it is known in another workbook too."""
     return "the simulated sample" in warning

@@ -9,7 +9,7 @@ from lgd_core.labels import labelled
 from xladdin.engine.report import Report
 from xladdin.engine.request import Request
 from xladdin.tables.grid import Grid
-from xladdin.tables.simulated import is_simulated, rows_left, simulated_rows, starts_simulated
+from xladdin.tables.simulated import has_own_ids, rows_left, simulated_rows, starts_simulated
 
 
 def leftovers(request: Request) -> list[str]:
@@ -74,7 +74,7 @@ def linked_sample(report: Report) -> list[str]:
 def main_is_simulated(report: Report) -> bool:
     """Of a file that the job reads itself, only the results tell."""
     if grid := report.request.grids.get(report.request.job.tables[0].name):
-        return is_simulated(grid)
+        return not has_own_ids(grid)
     return starts_simulated([column for own in report.tables.values() for column in own])
 
 

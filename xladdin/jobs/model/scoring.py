@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lgd_core.defaults.basis import Basis
 from lgd_core.errors import RowProblem
 from lgd_core.mortgage.model import LgdModel, Scores
 from lgd_core.mortgage.screening import barred
@@ -67,13 +68,17 @@ class Scored:
             for record in np.flatnonzero(problem.rows).tolist()
         }
 
+    def bases(self, basis: Basis) -> NDArray[Any]:
+        """Its text, for each loan that has a score."""
+        scored = self.scores.table["predicted_lgd"].notna().to_numpy()
+        return np.where(scored, basis.text, None)  # type: ignore[call-overload,no-any-return]
+
     def column(self, name: str) -> NDArray[Any]:
         """One output for each loan, with an error where the loan cannot be scored."""
         if name == "note":
             return self.notes()
         if name == "lgd_basis":
-            scored = self.scores.table["predicted_lgd"].notna().to_numpy()
-            return np.where(scored, self.model.basis.text, None)  # type: ignore[call-overload,no-any-return]
+            return self.bases(self.model.basis)
         if name not in self.scores.table:
             raise InputError(
                 f"A {self.model.kind} model has no {name}. It has {', '.join(self.scores.table.columns)}.", "#NUM!"
