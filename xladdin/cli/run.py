@@ -1,5 +1,7 @@
 """`lgd run JOB`, whose options come from the job's declaration."""
 
+import os
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,8 +21,14 @@ class _Jobs(click.Group):
 
         return list(JOB_NAMES)
 
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        named = dict(pairwise(args)).get("--exposures", "")
+        for_one_job(os.path.getsize(named) if named.lower().endswith(".csv") and os.path.isfile(named) else 0)
+        return super().resolve_command(ctx, args)
+
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
-        for_one_job()  # before the job's libraries load
         from xladdin import jobs
 
         return _command(jobs.job(cmd_name))

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lgd_core.capital import Weighted, weigh
+from lgd_core.capital.entries import obligor_units
 from lgd_core.capital.standardised import standardise
 from lgd_core.labels import labelled, the_setting
 from xladdin.engine.layout import DATE, TEXT, WRAPPED, Col, Result
@@ -53,8 +54,10 @@ def work(request: Request) -> tuple[Worked, Labels, str]:
     basis = _state_basis(report, listed, elsewhere)
     request.progress("Working out the capital")
     standardised = meanwhile(standardise, regime, listed.exposures, date and date.year)
+    units = meanwhile(obligor_units, regime, listed.exposures, listed.grade_rows.codes, listed.pool.codes)
     weighted = weigh(regime, listed.exposures)
-    return Worked(report, listed, weighted, standardised(), read_previous(report, listed, weighted)), basis, overrides
+    worked = Worked(report, listed, weighted, standardised(), read_previous(report, listed, weighted), units())
+    return worked, basis, overrides
 
 
 def run(request: Request) -> Report:

@@ -25,11 +25,8 @@ class Worked:
     weighted: Weighted
     standardised: Standardised
     previous: Previous | None
-
-    @cached_property
-    def units(self) -> Ints:
-        own = self.listed
-        return obligor_units(self.weighted.regime, own.exposures, own.grade_rows.codes, own.pool.codes)
+    units: Ints
+    """As `obligor_units` gives them."""
 
     @property
     def counted(self) -> Mask:
