@@ -11,7 +11,7 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -3, -4, -8
 _USUAL_MMAP_MAX = 65536
 _MADV_HUGEPAGE = 14
 _PER_BYTE = 10
-"""A run takes at least this many times the size of its CSV of exposures, up to a million of them."""
+"""A run takes about this many times the size of its CSV of exposures, up to a million of them."""
 _LEAST, _MOST = 100 << 20, 700 << 20
 
 
