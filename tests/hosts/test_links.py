@@ -316,7 +316,7 @@ def test_a_linked_sheet_is_printed_whole(made, demos):
 def test_refit_says_if_the_main_table_links_to_a_sample(book):
     def warned(path, sheet, link):
         put(opened := XlsxBook.open(path), f"{sheet}!A1", [["Linked file"], [link]])
-        return [text for text in actions.refit(opened).warnings if "links to simulated data" in text]
+        return [text for text in actions.refit(opened).warnings if "links to the simulated sample" in text]
 
     bank.exposures().head(20).to_csv(book.with_name("sample.csv"), index=False)
     assert not warned(book, "Exposures", "data/book.csv")

@@ -4,11 +4,13 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 
 import xladdin
 from tests.support import lgd, put, rows_of
 from xladdin import jobs
 from xladdin.cells import Area
+from xladdin.cli import main
 from xladdin.documents.workbooks import blank_template
 from xladdin.engine.workbook import actions
 from xladdin.engine.workbook.book import Block, Changes
@@ -88,7 +90,7 @@ def test_a_file_of_scores_tells_the_jobs_that_read_it(tmp_path, model, index, ex
 
 @pytest.mark.parametrize("first", ["loan_id", "obligor_id"])
 def test_a_users_loans_are_known_by_their_own_ids_whatever_the_other_columns_hold(first):
-    book = pd.read_csv("own-book.csv")[:300].assign(obligor_id="SIM-1").set_index(first).reset_index()
+    book = pd.read_csv("own-book.csv")[:300].assign(obligor_id="SIM-C00001").set_index(first).reset_index()
     tables = {"exposures": book, "model": "simulated.json", "hpi": "simulated-prices.csv"}
     assert len(told(xladdin.run("provisions", {"reporting_date": "2025-12-31"}, **tables))) == 2
 
@@ -147,3 +149,47 @@ def test_a_calibration_of_the_sample_is_told_down_to_the_package(tmp_path, whose
     capital.save(tmp_path / "capital.xlsx")
     said = lgd("xbrl", tmp_path / "capital.xlsx", "--out", tmp_path / "package", code=2 * expected).output
     assert ("rest on simulated data" in said, (tmp_path / "package").exists()) == (expected, not expected)
+
+
+FILING = {"regime": "crr3", "reporting_date": "2025-12-31", "lei": LEI, "currency": "EUR", "country": "IE"}
+
+
+def filed(capital, folder):
+    """Whether a package is written. If not, the sample must be the reason."""
+    capital.save(folder / "capital.xlsx")
+    said = CliRunner().invoke(main, ["xbrl", str(folder / "capital.xlsx"), "--out", str(folder / "package")]).output
+    written = (folder / "package").exists()
+    assert written != ("nothing is filed" in said and ("simulated" in said or "SIM-" in said))
+    return written
+
+
+@pytest.mark.parametrize("refitted", [False, True])
+@pytest.mark.parametrize("whose", ["own", "simulated"])
+def test_a_workbook_that_only_links_to_the_sample_is_known_by_its_results(tmp_path, whose, refitted):
+    book = tmp_path / "downturn.xlsx"
+    pd.read_csv(f"{whose}-defaults.csv").assign(pool="All").to_csv(tmp_path / "defaults.csv", index=False)
+    given = "--defaults", tmp_path / "defaults.csv", "--macro", "own-economy.csv"
+    lgd("run", "downturn", *given, "--link", "--out", book)
+    if refitted:
+        lgd("refit", book, "--out", book := tmp_path / "refitted.xlsx")
+    loans = pd.read_csv("own-book.csv").query("asset_class == 'mortgage'").assign(pool="All", lgd=None)
+    capital = xladdin.run("capital", FILING, exposures=loans.query("pd < 1"), pool_lgds=book)
+    assert (bool(told(capital)), filed(capital, tmp_path)) == (whose == "simulated", whose == "own")
+
+
+@pytest.mark.parametrize("whose", ["own", "simulated"])
+def test_default_rates_from_the_samples_monthly_file(tmp_path, whose):
+    xladdin.run("defaults", months=f"{whose}-months.csv").save(tmp_path / "d.xlsx")
+    tables = {"defaults": "own.xlsx#Scores", "macro": "own-economy.csv"}
+    done = xladdin.run("downturn", history=f"{tmp_path / 'd.xlsx'}#Default rates", **tables)
+    assert bool(told(done)) == (whose == "simulated")
+
+
+@pytest.mark.parametrize(
+    ("column", "text", "ours"),
+    [("branch", "SIM-01", False), ("obligor_id", "SIM-7", False), ("obligor_id", "SIM-C00380", True)],
+)
+def test_a_users_code_may_start_as_the_samples_ids_do(tmp_path, column, text, ours):
+    loans = pd.read_csv("own-book.csv")[:200].assign(lgd=0.3, **{column: text})
+    capital = xladdin.run("capital", FILING, exposures=loans)
+    assert (bool(told(capital)), filed(capital, tmp_path)) == (ours, not ours)

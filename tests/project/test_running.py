@@ -266,7 +266,9 @@ def test_the_buttons_give_what_the_command_gave(finished, tmp_path, calc):
 def test_the_examples_scenarios_among_a_banks_own_files_are_warned_of_on_each_result(tmp_path, simulated):
     header, *rows = jobs.job("provisions").samples()["scenarios"].rows()
     write_csv(tmp_path / "scenarios.csv", pd.DataFrame(rows, columns=header))
-    write_csv(tmp_path / "book.csv", book().assign(**{"loan_id": [f"SIM-{n}" for n in range(4)]} if simulated else {}))
+    write_csv(
+        tmp_path / "book.csv", book().assign(**{"loan_id": [f"SIM-{n:06d}" for n in range(4)]} if simulated else {})
+    )
     run(make(tmp_path, files={"book": "book.csv", "scenarios": "scenarios.csv"}))
     assert (
         "hold the simulated sample, and the results use it: scenarios.csv" in messages(tmp_path, "provisions")
@@ -275,10 +277,10 @@ def test_the_examples_scenarios_among_a_banks_own_files_are_warned_of_on_each_re
 
 @pytest.mark.parametrize(("fitted_to", "lent"), [("SIM-", "B"), ("B", "SIM-"), ("SIM-", "SIM-"), ("B", "B")])
 def test_a_model_and_a_book_of_which_only_one_is_simulated_are_warned_of(tmp_path, loans, index, fitted_to, lent):
-    write_csv(tmp_path / "defaults.csv", loans.head(500).assign(loan_id=[f"{fitted_to}{n}" for n in range(500)]))
+    write_csv(tmp_path / "defaults.csv", loans.head(500).assign(loan_id=[f"{fitted_to}{n:06d}" for n in range(500)]))
     write_csv(tmp_path / "hpi.csv", index)
-    write_csv(tmp_path / "book.csv", book().assign(loan_id=[f"{lent}{n}" for n in range(4)]))
+    write_csv(tmp_path / "book.csv", book().assign(loan_id=[f"{lent}{n:06d}" for n in range(4)]))
     files = {name: f"{name}.csv" for name in ("defaults", "hpi", "book")}
     skipped = "downturn, validation, stress, capital, portfolio"
     assert run(make(tmp_path, [("model", "shape", "linear")], files, skip_steps=skipped))["provisions"] == "ran"
-    assert ("mix your own loans with simulated ones" in messages(tmp_path, "provisions")) == (fitted_to != lent)
+    assert ("mix your own loans with the simulated sample" in messages(tmp_path, "provisions")) == (fitted_to != lent)

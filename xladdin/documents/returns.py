@@ -28,7 +28,7 @@ from xladdin.jobs.capital.filing.trace import TRACEABLE, Behind, trace
 from xladdin.jobs.capital.run import work
 from xladdin.tables.exposures import Labels
 from xladdin.tables.grid import Column, Grid, as_column
-from xladdin.tables.simulated import simulated_rows, tells_of_sample
+from xladdin.tables.simulated import has_own_ids, simulated_rows, tells_of_sample
 
 UNPROVEN = "No package from lgd-excel has been checked against the EBA's full taxonomy or sent to a supervisor's portal. Make a test filing first."
 _LOAN_TABLES = ("exposures", "previous", "last_year", "provisions")
@@ -59,9 +59,12 @@ def _refuse_samples(template: Template, request: Request) -> Iterator[str]:
     simulated = {grid.place: count for grid in grids if (count := simulated_rows(grid.columns))}
     if left := leftovers(request):
         raise InputError(f"Simulated samples are among your inputs, so nothing is filed. {' '.join(left)}")
-    if simulated and any(simulated.get(grid.place, 0) < (grid.filled() > 1).sum() - 1 for grid in grids):
+    rows = ((grid, (grid.filled() > 1).sum() - 1) for grid in grids)
+    if simulated and any(
+        simulated.get(grid.place, 0) < count or (count > 0 and has_own_ids(grid)) for grid, count in rows
+    ):
         raise InputError(
-            f"Simulated loans, with ids that start SIM-, are among your own in {', '.join(simulated)}, so nothing is filed. Replace or delete them, and refit."
+            f"Simulated loans or obligors, with ids that start SIM-, are among your own in {', '.join(simulated)}, so nothing is filed. Replace or delete them, and refit."
         )
     if simulated:
         yield "These exposures are the simulated bank's. The package is for trying out, and must not be filed."

@@ -14,7 +14,7 @@ from xladdin.tables.headers import Field, key, snake
 from xladdin.tables.options import ReadOptions
 from xladdin.tables.own_results import is_own_result
 from xladdin.tables.records import Table, read_table
-from xladdin.tables.simulated import SAMPLE_ID
+from xladdin.tables.simulated import is_sample_id
 
 _MAPPING = (
     Field("table", "label"),
@@ -164,7 +164,7 @@ def _columns(grid: Grid | None) -> tuple[list[tuple[str, Any, str]], dict[str, t
     for name, title, place in chosen:
         if seen.setdefault(key(name), title) != title and not name.endswith(("ignore", "driver")):
             raise InputError(f'{place}: "{seen[key(name)]}" and "{title}" both have this field. Keep one.')
-    if any(str(values).startswith(SAMPLE_ID) for values in frame["values"]):
+    if any(map(is_sample_id, frame["values"])):
         return chosen, {}
     return chosen, {str(name): tuple(rows["header"].dropna()) for name, rows in frame[shown].groupby("table")}
 

@@ -39,7 +39,7 @@ _HANDED_ON = {"model": ("scores",), "provisions": ("loan_provisions",), "capital
 _GLANCE = 200
 _LOANS = ("loans", "defaults", "exposures", "book")
 _MIXED = (
-    "These results mix your own loans with simulated ones, or with a model that was fitted to those. "
+    "These results mix your own loans with the simulated sample, or with a model that was fitted to it. "
     "On the Files sheet, replace or clear the example's months, loans, defaults and book, and use no model that was "
     "approved on them."
 )

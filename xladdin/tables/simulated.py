@@ -1,5 +1,6 @@
 """Tell the simulated sample from a user's data: by its ids, by the workbook that it went into, or by a model's note."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,12 +9,16 @@ from xladdin.tables.grid import Column, Grid
 SAMPLE_ID = "SIM-"
 MODEL_NOTE = {"data": "It was made from the simulated sample, and describes no real bank."}
 """For the `about` of such a model, so that it is known in any file or sheet that it is copied to."""
+LINKS_TO_SAMPLE = "sheet links to the simulated sample"
+"""In a message of a workbook whose cells would not show it."""
+_WHOLE_ID = re.compile(rf"{SAMPLE_ID}(?:\d{{6}}|[CEMX]\d{{5}}|B\d{{3}})")
 _GLANCE = 50
 _LONGEST_MODEL = 10_000
 
 
 def is_sample_id(cell: Any) -> bool:
-    return isinstance(cell, str) and cell.startswith(SAMPLE_ID)
+    """A user's code may start as ours do, so the rest of it counts too."""
+    return isinstance(cell, str) and bool(_WHOLE_ID.match(cell))
 
 
 def simulated_rows(columns: Sequence[Column]) -> int:

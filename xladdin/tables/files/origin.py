@@ -3,7 +3,7 @@
 from xladdin.cells import sheet_prefix
 from xladdin.tables.files.workbook import WorkbookReader
 from xladdin.tables.grid import Grid, Origin
-from xladdin.tables.simulated import is_simulated
+from xladdin.tables.simulated import LINKS_TO_SAMPLE, is_simulated
 
 _LONGEST_SAMPLE = 30_000
 """A longer input is the user's own, and is not worth reading to find that out."""
@@ -18,8 +18,10 @@ def origin_of(book: WorkbookReader, grid: Grid) -> Origin:
         return Origin()
     tables = (area for name, area in names.items() if name.endswith("_input") and name not in _LISTINGS)
     inputs = (area for area in tables if 1 < area.rows <= _LONGEST_SAMPLE)
+    messages = [(row[0], str(row[-1])) for row in book.read(names["messages_table"]).rows()]
+    linked = any(LINKS_TO_SAMPLE in text for _, text in messages if not text.startswith("From "))
     return Origin(
         "".join(str(cell) for row in book.read(names["run_status"]).rows() for cell in row),
-        tuple(str(row[-1]) for row in book.read(names["messages_table"]).rows() if row[0] == "Warning"),
-        any(is_simulated(book.read(area)) for area in inputs),
+        tuple(text for kind, text in messages if kind == "Warning"),
+        linked or any(is_simulated(book.read(area)) for area in inputs),
     )
