@@ -20,6 +20,8 @@ from lgd_core.portfolio.noise import Noise
 Definition = Literal["expected", "initial", "riskless"]
 _GRID = 4096
 _MOST_CURVES = 2000
+_FEW_KINDS = 128
+"""Up to this many kinds of loan, each has a table of its values, which is quicker to read than three of its legs."""
 _SLIM = 0.008
 """A chance of default that counts as small. It changes the time taken, and no result."""
 _KEPT_STEPS = 12
@@ -149,6 +151,12 @@ class FirstPassage(_Valued):
         tables, tops = zip(*(_tabulate(left, vol, terms.rate) for left, vol in curves), strict=True)
         self._tables = _single(np.concatenate(tables, axis=1))
         self._cells_per_unit, self._first_cell = _single(unit * _GRID / np.array(tops)[curve]), curve * _GRID
+        alike, of_loan = _distinct(curve, self._coupon, self._recovery)
+        self._values: Any = None
+        if len(alike) <= _FEW_KINDS:
+            legs = loan.Legs(*self._tables.reshape(3, -1, _GRID)[:, alike[:, 0].astype(int)])
+            self._values = legs.value(*_single(alike.T[1:, :, None]))
+            self._first_cell = of_loan * _GRID
 
     def draw_blocks(self, noise: Noise) -> Draw:
         """A loan lives while one uniform number stays below the product of its steps' survival probabilities."""
@@ -193,6 +201,8 @@ class FirstPassage(_Valued):
         scaled = y * self._cells_per_unit
         cell = np.clip(scaled, 0, _GRID - 1, out=scaled).astype(np.intp)
         cell += self._first_cell
+        if self._values is not None:
+            return self._values.take(cell)
         return loan.Legs(*(table.take(cell) for table in self._tables)).value(self._coupon, self._recovery)
 
 

@@ -176,12 +176,13 @@ def test_contributions_add_up_and_no_result_depends_on_the_threads(name):
 
 
 @pytest.mark.parametrize("steps", [1, 4, 12])
-def test_following_only_the_loans_at_risk_misses_no_default(steps, monkeypatch):
+def test_the_shortcuts_change_no_loss(steps, monkeypatch):
     book = replace(mixed(91), pd=np.geomspace(1e-5, 0.9, 91), obligor=np.arange(91) % 80)
-    model = FirstPassage(book, terms(91, steps=steps), THREE)
-    few = simulate(model, Run(20_000))
+    own = replace(terms(91, steps=steps), maturity=np.arange(91) % 4 + 1.0)
+    few = simulate(FirstPassage(book, own, THREE), Run(20_000))
     monkeypatch.setattr(revaluation, "_KEPT_STEPS", 0)
-    every = simulate(model, Run(20_000))
+    monkeypatch.setattr(revaluation, "_FEW_KINDS", 0)
+    every = simulate(FirstPassage(book, own, THREE), Run(20_000))
     assert (few.default == every.default).all()
     assert (few.other == every.other).all()
     assert few.series["default_rate"].mean() == pytest.approx(book.pd.mean(), rel=0.02)
