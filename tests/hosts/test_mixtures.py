@@ -151,6 +151,7 @@ def test_a_calibration_of_the_sample_is_told_down_to_the_package(tmp_path, whose
     assert ("rest on simulated data" in said, (tmp_path / "package").exists()) == (expected, not expected)
 
 
+OWN_POOLS = pd.DataFrame({"pool": ["All"], "final_lgd": [0.2]})
 FILING = {"regime": "crr3", "reporting_date": "2025-12-31", "lei": LEI, "currency": "EUR", "country": "IE"}
 
 
@@ -193,3 +194,37 @@ def test_a_users_code_may_start_as_the_samples_ids_do(tmp_path, column, text, ou
     loans = pd.read_csv("own-book.csv")[:200].assign(lgd=0.3, **{column: text})
     capital = xladdin.run("capital", FILING, exposures=loans)
     assert (bool(told(capital)), filed(capital, tmp_path)) == (ours, not ours)
+
+
+def test_an_input_sheet_passes_on_what_came_with_it(tmp_path):
+    def capital(source):
+        loans = pd.read_csv("own-book.csv").query("asset_class == 'mortgage' and pd < 1").assign(pool="All", lgd=None)
+        return xladdin.run("capital", FILING, exposures=loans, pool_lgds=tmp_path / source)
+
+    defaults = pd.read_csv("simulated-defaults.csv").assign(pool="All")
+    xladdin.run("downturn", defaults=defaults, macro="own-economy.csv").save(tmp_path / "d.xlsx")
+    (first := capital("d.xlsx")).save(tmp_path / "first.xlsx")
+    assert told(first)
+    assert [text.partition(": ")[2] for text in capital("first.xlsx").warnings if text.startswith("From [first")] == [
+        text for text in first.warnings if "[d.xlsx]" in text[:15]
+    ]
+    assert not filed(capital("first.xlsx"), tmp_path)
+    own = xladdin.run("capital", FILING, exposures=f"{tmp_path / 'first.xlsx'}#Exposures", pool_lgds=OWN_POOLS)
+    assert not told(own)
+
+
+def test_the_examples_default_rates_are_known_on_their_input_sheet(demos):
+    done = xladdin.run("downturn", defaults="own.xlsx#Scores", macro="own-economy.csv", history=demos("downturn"))
+    assert len(told(done)) == 1
+
+
+def test_the_samples_results_are_its_own_until_the_refit(tmp_path):
+    defaults = pd.read_csv("simulated-defaults.csv")[:600].assign(pool="All")
+    xladdin.run("downturn", defaults=defaults, macro="own-economy.csv").save(tmp_path / "d.xlsx")
+    book = XlsxBook.open(tmp_path / "d.xlsx")
+    put(book, "Defaults!A2", [[f"L{number}"] for number in range(600)])
+    loans = pd.read_csv("own-book.csv").query("asset_class == 'mortgage' and pd < 1").assign(pool="All", lgd=None)
+    for expected in (1, 0):
+        book.save(tmp_path / "pasted.xlsx")
+        assert len(told(xladdin.run("capital", exposures=loans, pool_lgds=tmp_path / "pasted.xlsx"))) == expected
+        actions.refit(book)

@@ -16,7 +16,6 @@ from xladdin.engine.workbook import freshness
 from xladdin.engine.workbook.actions import Template
 from xladdin.engine.workbook.beside import Beside
 from xladdin.engine.workbook.book import Block, Changes
-from xladdin.engine.workbook.leftovers import linked_sample
 from xladdin.hosts.files.xlsx_book import XlsxBook
 from xladdin.tables.files.links import HEADER
 from xladdin.tables.grid import Grid
@@ -74,7 +73,6 @@ def save_run(
     All the paths come back. A workbook that must stand `alone`, since it has no folder yet, holds its long results.
     """
     request, job, remarks = report.request, report.request.job, list(remarks)
-    report.notes += linked_sample(report)
     links = {name: source.link(path.parent).cells(name) for name, source in request.linked.items()}
     inputs = _inputs(
         request, {name: tidy() for name, tidy in report.tidied.items() if name not in links} | links, remarks

@@ -9,8 +9,8 @@ from xladdin.tables.grid import Column, Grid
 SAMPLE_ID = "SIM-"
 MODEL_NOTE = {"data": "It was made from the simulated sample, and describes no real bank."}
 """For the `about` of such a model, so that it is known in any file or sheet that it is copied to."""
-LINKS_TO_SAMPLE = "sheet links to the simulated sample"
-"""In a message of a workbook whose cells would not show it."""
+RESULTS_NOTE = "These results rest on the simulated sample, and describe no real bank."
+"""Among a workbook's messages. Later runs know the workbook by this very text."""
 _WHOLE_ID = re.compile(rf"{SAMPLE_ID}(?:\d{{6}}|[CEMX]\d{{5}}|B\d{{3}})")
 _GLANCE = 50
 _LONGEST_MODEL = 10_000

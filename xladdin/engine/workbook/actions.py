@@ -21,11 +21,12 @@ from xladdin.engine.workbook import archive, calculator, copied, edits, freshnes
 from xladdin.engine.workbook.beside import Beside, is_long
 from xladdin.engine.workbook.book import Block, Book, Changes
 from xladdin.engine.workbook.care import care, recorded
-from xladdin.engine.workbook.leftovers import leftovers, linked_sample
+from xladdin.engine.workbook.leftovers import leftovers, linked_sample, main_is_simulated
 from xladdin.engine.workbook.plan import header_styles, place, place_extended
 from xladdin.tables.files.beside import Pointer
 from xladdin.tables.grid import Column, Grid
 from xladdin.tables.model_table import from_grid
+from xladdin.tables.simulated import RESULTS_NOTE
 
 STAMP_NAME = "template_stamp"
 STATE = Sheet(
@@ -296,6 +297,7 @@ class Template:
                 f"This workbook has no sheet for these inputs, so the run went without them: {', '.join(gone)}. "
                 f"For a copy that has them, {UPGRADE}."
             )
+        report.notes += [RESULTS_NOTE] * main_is_simulated(report)
         sources, log = report.request.linked, _body(current.get("run_log"))
         report.warnings[:0] = [*copied.recalled(report, log), *linked.changed(sources, inputs, log)]
         tables = beside.take(report, self.areas)

@@ -5,10 +5,9 @@ from dataclasses import replace
 from xladdin.cells import Rows
 from xladdin.engine.mixtures import made_from_sample
 from xladdin.engine.report import Report
+from xladdin.tables.files.origin import COPIED
 from xladdin.tables.grid import Grid, Origin
 from xladdin.tables.simulated import is_simulated
-
-COPIED = "Copied"
 
 
 def entries(report: Report) -> list[tuple[str, str, str]]:

@@ -9,7 +9,7 @@ from lgd_core.labels import labelled
 from xladdin.engine.report import Report
 from xladdin.engine.request import Request
 from xladdin.tables.grid import Grid
-from xladdin.tables.simulated import LINKS_TO_SAMPLE, has_own_ids, rows_left, simulated_rows, starts_simulated
+from xladdin.tables.simulated import has_own_ids, rows_left, simulated_rows, starts_simulated
 
 
 def leftovers(request: Request) -> list[str]:
@@ -60,13 +60,13 @@ def _settings(request: Request) -> list[str]:
 
 
 def linked_sample(report: Report) -> list[str]:
-    """A link shows none of its rows, so nothing else would tell a user, or a later run, that the main table is a sample."""
+    """A link shows none of its rows, so nothing else would tell that the main table is a sample."""
     request = report.request
     table = request.job.tables[0]
     if table.name not in request.linked or not main_is_simulated(report):
         return []
     return [
-        f"The {table.sheet} {LINKS_TO_SAMPLE} ({Path(request.linked[table.name].location).name}), "
+        f"The {table.sheet} sheet links to the simulated sample ({Path(request.linked[table.name].location).name}), "
         "so these results describe no real bank. For your own, press Import on that sheet and pick your file."
     ]
 
