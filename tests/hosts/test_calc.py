@@ -127,6 +127,7 @@ def test_the_banner_copes_with_errors_booleans_and_any_script(plain_calc, loans,
     assert plain_calc.value("Summary!A3") == CHANGED
 
 
+@pytest.mark.slow
 def test_the_self_test_passes_only_with_the_add_in(calc, plain_calc, tmp_path):
     calc.open("")
     kind, report = calc.press("self_test"), (calc._folder / "lgd-self-test.txt").read_text("utf-8")
@@ -205,6 +206,7 @@ def test_a_python_that_died_is_started_again(calc):
     assert calc.workers() != [worker]
 
 
+@pytest.mark.slow
 def test_a_python_that_is_killed_during_a_refit_changes_nothing(calc, small_book):
     calc.open(small_book)
     calc.type("A1:A1", "=LGD_CSO(0.5;0;0)")
@@ -219,6 +221,7 @@ def test_a_python_that_is_killed_during_a_refit_changes_nothing(calc, small_book
     assert calc.press("refit") != "error"
 
 
+@pytest.mark.slow
 def test_install_doctor_and_uninstall(tmp_path):
     uno_python()
 
