@@ -162,8 +162,12 @@ class FirstPassage(_Valued):
         """A loan lives while one uniform number stays below the product of its steps' survival probabilities."""
         luck = noise.uniforms(self._obligors)[:, self._own]
         path: Iterable[Any] = self._path(noise)
-        places = np.arange(luck.size) if self._steps > _KEPT_STEPS else self._at_risk(path := list(path), luck)
-        among = slice(None) if len(places) == luck.size else places
+        among: Ints | slice
+        if self._steps > _KEPT_STEPS:
+            places, among = np.arange(luck.size), slice(None)
+        else:
+            path = list(path)
+            places = among = self._at_risk(path, luck)
         before, own = self._start[places % self.columns], luck.ravel()[among]
         survival, lived = np.ones_like(own), np.zeros(len(own), dtype=np.uint8)
         for y in path:

@@ -59,10 +59,12 @@ def _refuse_samples(template: Template, request: Request) -> Iterator[str]:
     simulated = {grid.place: count for grid in grids if (count := simulated_rows(grid.columns))}
     if left := leftovers(request):
         raise InputError(f"Simulated samples are among your inputs, so nothing is filed. {' '.join(left)}")
-    rows = ((grid, (grid.filled() > 1).sum() - 1) for grid in grids)
-    if simulated and any(
-        simulated.get(grid.place, 0) < count or (count > 0 and has_own_ids(grid)) for grid, count in rows
-    ):
+
+    def has_own_loans(grid: Grid) -> bool:
+        count = int((grid.filled() > 1).sum()) - 1
+        return count > 0 and (simulated.get(grid.place, 0) < count or has_own_ids(grid))
+
+    if simulated and any(map(has_own_loans, grids)):
         raise InputError(
             f"Simulated loans or obligors, with ids that start SIM-, are among your own in {', '.join(simulated)}, so nothing is filed. Replace or delete them, and refit."
         )
